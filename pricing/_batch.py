@@ -1,0 +1,121 @@
+"""The unit of work of every method: many markets of one size, times many strikes."""
+
+import dataclasses
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pricing._fields import common_size
+from pricing._models.base import Model
+from pricing._option import Option
+from pricing._types import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Options and their markets, as C-contiguous arrays.
+
+    The underlying is ``sum_k f_k exp(Y_k)`` with ``f`` the signed `forwards`; in a lognormal market
+    ``Y = X - diag(C)/2`` with ``X ~ N(0, C)`` and ``C`` the `covariance`. Derived arrays are built on
+    first use and shared, so nothing may write to them.
+    """
+
+    weights: Array  # (M, n)
+    strikes: Array  # (M, K)
+    put: Mask  # (M, K)
+    maturity: Array  # (M,)
+    times: Array  # (M, d)
+    model: Model  # stacked
+    seed: int = 0
+
+    @classmethod
+    def of(cls, option: Option, model: Model, seed: int = 0) -> "Batch":
+        """Broadcast an option and a model against each other."""
+        n_assets = option.weights.shape[-1]
+        common_size({"weights": n_assets} | model.extents[1], "assets")
+        n_markets = count_markets(option, model) or 1
+
+        def rows(value: Any) -> Array:
+            array = np.empty((n_markets, *(np.shape(value)[-1:] or (1,))))
+            array[...] = value
+            return array
+
+        strikes = rows(option.strike)
+        put = np.full(strikes.shape, option.kind == "put")
+        maturity = np.full(n_markets, option.maturity)
+        stacked = model.stacked(n_markets, n_assets)
+        return cls(rows(option.weights), strikes, put, maturity, rows(option.fixing_times), stacked, seed)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def n_assets(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def n_fixings(self) -> int:
+        return self.times.shape[1]
+
+    @property
+    def n_terms(self) -> int:
+        return self.n_assets * self.n_fixings
+
+    @cached_property
+    def forwards(self) -> Array:
+        """``f``, of shape ``(M, N)``. A zero weight leaves a zero here."""
+        terms = self.model.forwards(self.times) * (self.weights / self.n_fixings)[:, :, None]
+        return np.ascontiguousarray(terms.reshape(len(self), -1))
+
+    @cached_property
+    def covariance(self) -> Array:
+        """``C``, of shape ``(M, N, N)``: the Gaussian part alone if the model has jumps."""
+        return self.model.covariance(self.times)
+
+    @cached_property
+    def discount(self) -> Array:
+        """Today's value ``(M,)`` of one unit of payoff."""
+        return self.model.discount(self.maturity)
+
+    def log_moment(self, u: Any) -> Any:
+        """``log E exp(u . Y)``, ``(M, P)``, for real or complex ``u`` of shape ``(M, P, N)``."""
+        variances = np.einsum("mkk->mk", self.covariance)[:, None, :]
+        gaussian = 0.5 * (u * (u @ self.covariance - variances)).sum(axis=-1)
+        return gaussian + self.model.jump_log_moment(u, self.times)
+
+    def replace(self, **changes: Any) -> "Batch":
+        """A copy with other fields, and nothing derived yet."""
+        return dataclasses.replace(self, **changes)
+
+    def take(self, rows: Any, columns: Any = slice(None)) -> "Batch":
+        """Some markets and strikes, each chosen by a slice, a mask or an index array."""
+        strikes, put = (np.ascontiguousarray(cells[rows][:, columns]) for cells in (self.strikes, self.put))
+        model = self.model.take(rows)
+        return Batch(
+            self.weights[rows], strikes, put, self.maturity[rows], self.times[rows], model, self.seed
+        )
+
+    def stream(self, market: int, *key: int) -> np.random.SeedSequence:
+        """The seed of a random stream, from `seed`, the market's own parameters and `key`.
+
+        Strikes, kind and the place in the batch play no part. The parameters are rounded to single
+        precision first, so that a last-bit difference between processors keeps the stream.
+        """
+        digest = hashlib.sha256(f"{type(self.model).__name__} {self.model.fx}".encode())
+        parameters = [getattr(self.model, name) for name in sorted(self.model.specs())]
+        with np.errstate(over="ignore"):
+            for array in (self.weights, self.maturity, self.times, *parameters):
+                digest.update((array[market] + 0.0).astype("<f4").tobytes())
+        return np.random.SeedSequence([self.seed, int.from_bytes(digest.digest()[:16])], spawn_key=key)
+
+
+def count_markets(option: Option, model: Model) -> int | None:
+    """The length of the leading axis of markets, or None if no argument has one."""
+    ranks = {"weights": 1, "strike": 1, "maturity": 0, "fixing_times": 1}
+    sizes = {
+        key: len(getattr(option, key)) for key, rank in ranks.items() if np.ndim(getattr(option, key)) > rank
+    }
+    return common_size(sizes | model.extents[0], "markets")

@@ -1,0 +1,122 @@
+"""What a method declares, and how it is run on a batch."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pricing._batch import Batch
+from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, InputError, suggest
+
+
+class Quotes(NamedTuple):
+    """Values and statuses, both ``(M, K)``."""
+
+    values: Array
+    status: Codes
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One setting of a method; its default gives its type."""
+
+    default: bool | int | float | str
+    meaning: str
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+    def check(self, key: str, value: Any) -> Any:
+        if isinstance(self.default, bool):
+            if not isinstance(value, bool):
+                raise InputError(key, f"must be true or false, not {value!r}")
+            return value
+        if isinstance(self.default, str):
+            if value not in self.choices:
+                raise InputError(key, f"{value!r} is unknown; {suggest(value, self.choices)}")
+            return value
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(key, f"must be a finite number, not {value!r}")
+        number = float(value)
+        if not self.low <= number <= self.high:
+            raise InputError(key, f"must lie between {self.low:g} and {self.high:g}, not {number:g}")
+        if isinstance(self.default, int) and not number.is_integer():
+            raise InputError(key, f"must be a whole number, not {number:g}")
+        return type(self.default)(number)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A pricing method.
+
+    Attributes
+    ----------
+    formula
+        ``formula(batch, **settings)`` gives new arrays of *undiscounted calls* and of statuses.
+        A cell's value must not depend, in any bit, on the other markets and strikes of the batch.
+    seconds
+        ``seconds(n_terms, n_strikes, **settings)``: rough CPU time per market, for sizing tasks.
+    failure
+        What the status ``failed`` means for this method.
+    any_model
+        If false, markets with jumps are ``not_applicable`` and never reach `formula`.
+    final
+        If true, `formula` gives discounted prices of the kinds asked for, and no parity is applied.
+    bound
+        Whether the price is a proven bound on the true one.
+    version
+        Goes up whenever a change moves the prices, so that stored ones are not reused.
+    analytic
+        ``analytic(batch, names, **settings)`` gives those of the named Greeks that it has in closed form.
+    """
+
+    name: str
+    summary: str
+    source: str
+    applies_to: str
+    complexity: str
+    formula: Callable[..., tuple[Array, Codes]]
+    seconds: Callable[..., float]
+    failure: str = "the formula gave no finite value"
+    settings: Mapping[str, Setting] = field(default_factory=dict)
+    any_model: bool = False
+    final: bool = False
+    bound: Literal["lower", "upper"] | None = None
+    version: int | str = 1
+    analytic: Callable[..., dict[str, Array]] | None = None
+
+    def configure(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Every setting, checked, with the defaults filled in."""
+        for key in given:
+            if key not in self.settings:
+                raise InputError(key, f"is not a setting of {self.name}; {suggest(key, self.settings)}")
+        return {
+            key: setting.check(key, given[key]) if key in given else setting.default
+            for key, setting in self.settings.items()
+        }
+
+    def quote(self, batch: Batch, settings: Mapping[str, Any]) -> Quotes:
+        """Discounted prices of the batch's calls and puts; NaN exactly where the status is not ``ok``."""
+        if not self.any_model and not (lognormal := batch.model.lognormal()).all():
+            quotes = unpriced(batch, NOT_APPLICABLE)
+            if lognormal.any():
+                quotes.values[lognormal], quotes.status[lognormal] = self.quote(
+                    batch.take(lognormal), settings
+                )
+            return quotes
+        with np.errstate(all="ignore"):  # an overflow becomes the status `failed` below
+            values, status = self.formula(batch, **settings)
+            if not self.final:
+                parity = batch.forwards.sum(axis=1)[:, None] - batch.strikes
+                values = np.where(batch.put, values - parity, values) * batch.discount[:, None]
+        status[(status == OK) & ~np.isfinite(values)] = FAILED
+        values[status != OK] = np.nan
+        return Quotes(values, status)
+
+
+def unpriced(batch: Batch, status: int) -> Quotes:
+    """No price, for one reason, in every cell."""
+    return Quotes(np.full(batch.strikes.shape, np.nan), np.full(batch.strikes.shape, status, dtype=np.int8))

@@ -1,0 +1,137 @@
+"""What every model provides.
+
+The log of a term over its forward is ``Y = X - diag(C)/2 + J``: a Gaussian part ``X ~ N(0, C)``
+and an independent part ``J`` with ``E exp(J) = 1``, which is zero in a lognormal model.
+
+Every method here is for a *stacked* model, and takes fixing times of shape ``(M, d)``.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pricing._fields import Stackable, check_correlation, common_size, per_asset, per_market, per_pair
+from pricing._types import Array, InputError, Mask, Numbers, suggest
+
+FX_MODES = ("none", "quanto", "composite", "flexo")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Stackable, ABC):
+    """The parameters that all models share.
+
+    Every number may carry a leading axis of ``M`` markets.
+
+    Parameters
+    ----------
+    spot, volatility
+        One number, or one per asset.
+    correlation
+        One number for every pair, or a positive semi-definite matrix.
+    rate
+        The domestic rate, continuously compounded.
+    fx
+        How a basket quoted in a foreign currency is paid. ``"quanto"``: at the fixed rate `fx_spot`.
+        ``"composite"``: each fixing at that day's rate, against a domestic strike. ``"flexo"``: the
+        payoff at the rate on the day of maturity.
+    fx_spot, fx_volatility, fx_correlation, foreign_rate
+        The exchange rate in domestic units per foreign unit, its volatility, its correlation with
+        each asset, and the foreign interest rate.
+    """
+
+    spot: Numbers = per_asset(positive=True)
+    volatility: Numbers = per_asset(low=0)
+    correlation: Numbers = per_pair(0.0)
+    rate: Numbers = per_market(0.0)
+    fx: str = "none"
+    fx_spot: Numbers = per_market(1.0, positive=True)
+    fx_volatility: Numbers = per_market(0.0, low=0)
+    fx_correlation: Numbers = per_asset(0.0, low=-1, high=1)
+    foreign_rate: Numbers = per_market(0.0)
+
+    def __post_init__(self) -> None:
+        if self.fx not in FX_MODES:
+            raise InputError("fx", f"{self.fx!r} is unknown; {suggest(self.fx, FX_MODES)}")
+        self._check_fields()
+        common_size(self.extents[0], "markets")
+        common_size(self.extents[1], "assets")
+
+    def stacked(self, n_markets: int, n_assets: int) -> Self:
+        full = super().stacked(n_markets, n_assets)
+        if self.fx != "none":
+            joint = np.ones((n_markets, n_assets + 1, n_assets + 1))
+            joint[:, 1:, 1:] = full.correlation
+            joint[:, 0, 1:] = joint[:, 1:, 0] = full.fx_correlation
+            try:
+                check_correlation("fx_correlation", joint)
+            except InputError as error:
+                reason = "with the assets' correlations, the matrix is not positive semi-definite"
+                raise InputError(error.key, reason, error.markets) from None
+        return full
+
+    @abstractmethod
+    def _local_forwards(self, times: Array, rate: Array) -> Array:
+        """Forwards ``(M, n, d)`` in the assets' own currency, whose interest rate is `rate`."""
+
+    @abstractmethod
+    def _local_covariance(self, times: Array) -> Array:
+        """Covariance ``(M, n, d, n, d)`` of the Gaussian part in the assets' own currency; a new array."""
+
+    @abstractmethod
+    def _exposure(self, times: Array) -> Array:
+        """Covariance of asset i at fixing j with its own Brownian motion at fixing l, ``(M, n, d, d)``."""
+
+    def lognormal(self) -> Mask:
+        """Which markets have no jumps, ``(M,)``."""
+        return np.ones(len(self.rate), dtype=bool)
+
+    def jump_log_moment(self, u: Any, times: Array) -> Any:
+        """``log E exp(u . J)``, ``(M, P)``, for real or complex ``u`` of shape ``(M, P, N)``.
+
+        Infinite where the moment at the real part of ``u`` does not exist.
+        """
+        return np.zeros(u.shape[:-1], dtype=u.dtype)
+
+    def sample_jumps(self, rng: np.random.Generator, paths: int, times: Array) -> Array:
+        """Exact draws of ``J``, ``(paths, N)``, for a model of one market."""
+        return np.zeros((paths, self.spot.shape[1] * times.shape[1]))
+
+    def forwards(self, times: Array) -> Array:
+        """Expected value ``(M, n, d)`` of each fixing, in the strike's currency."""
+        if self.fx == "none":
+            return self._local_forwards(times, self.rate)
+        local = self._local_forwards(times, self.foreign_rate)
+        if self.fx == "quanto":
+            return local * np.exp(-np.einsum("mijj->mij", self._fx_covariance(times)))
+        if self.fx == "composite":
+            growth = np.exp((self.rate - self.foreign_rate)[:, None] * times)
+            return local * (self.fx_spot[:, None] * growth)[:, None, :]
+        return local
+
+    def covariance(self, times: Array) -> Array:
+        """``C``, of shape ``(M, N, N)``."""
+        cov = self._local_covariance(times)
+        if self.fx == "composite":
+            cross = self._fx_covariance(times)[:, :, :, None, :]
+            own = self.fx_volatility[:, None, None] ** 2 * overlap(times)
+            cov += cross + cross.transpose(0, 3, 4, 1, 2) + own[:, None, :, None, :]
+        size = cov.shape[1] * cov.shape[2]
+        return np.ascontiguousarray(cov.reshape(-1, size, size))
+
+    def discount(self, maturity: Array) -> Array:
+        """Today's domestic value ``(M,)`` of one unit of payoff."""
+        if self.fx == "flexo":
+            return self.fx_spot * np.exp(-self.foreign_rate * maturity)
+        factor = np.exp(-self.rate * maturity)
+        return self.fx_spot * factor if self.fx == "quanto" else factor
+
+    def _fx_covariance(self, times: Array) -> Array:
+        scale = self.fx_correlation * self.fx_volatility[:, None]
+        return scale[:, :, None, None] * self._exposure(times)
+
+
+def overlap(times: Array) -> Array:
+    """Covariance ``(M, d, d)`` of a Brownian motion at the fixings."""
+    return np.minimum(times[:, :, None], times[:, None, :])
