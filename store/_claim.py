@@ -1,0 +1,81 @@
+"""Taking a path for one run: creating, resuming or replacing the store there."""
+
+import contextlib
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from store._errors import StoreError
+from store._files import Files, PathLike
+from store._layout import LEDGER, ROOT
+from store._open import read_root
+
+CLAIM = "basket-sweep.run"  # the token of the latest run; also marks a half-made store as ours
+LOCK = "basket-sweep.lock"
+LITTER = {".DS_Store", "Thumbs.db"}
+
+
+class Claim:
+    """The right to write at one location."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.files = Files(path)
+        self.token = uuid.uuid4().hex
+
+    def inspect(self) -> dict[str, Any] | None:
+        """The root of the store that is there; None if the place is free. Changes nothing."""
+        if self.files.local and Path(self.files.location).is_file():
+            raise StoreError(f"{self.files.location} is a file, not a store: choose another path")
+        children, inside = set(self.files.children()) - LITTER, self.files.children(LEDGER)
+        if ROOT not in children and any(name.startswith((CLAIM, LOCK)) for name in inside):
+            return None
+        if not children or (children == {LEDGER} and not inside):
+            return None
+        return read_root(self.files)
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out.
+
+        On a disk this is a lock of the operating system, which dies with its process. An object store
+        has no lock; there the token alone decides, and the later run takes over from the earlier.
+        """
+        with contextlib.ExitStack() as stack:
+            if self.files.local:
+                Path(self.files.location, LEDGER).mkdir(parents=True, exist_ok=True)
+                try:
+                    stack.enter_context(FileLock(Path(self.files.location, LEDGER, LOCK), timeout=0))
+                except Timeout:
+                    raise StoreError(
+                        f"another run is writing to {self.files.location}: wait for it"
+                    ) from None
+            self.files.write(f"{LEDGER}/{CLAIM}", self.token.encode())
+            yield
+
+    def create(self, metadata: Mapping[str, bytes]) -> None:
+        """Put an empty store in place of what `inspect` accepted.
+
+        The root goes first and comes last, so a process killed in between leaves a free place.
+        """
+        old = self.inspect()
+        children = set(self.files.children()) - LITTER - {LEDGER, ROOT}
+        if old is not None and (foreign := children - set(old["consolidated_metadata"]["metadata"])):
+            raise StoreError(
+                f"{self.files.location} also holds {min(foreign)}, which is not ours to remove: move it"
+            )
+        self.files.remove(ROOT)
+        for name in children:
+            self.files.remove(name)
+        for name in set(self.files.children(LEDGER)) - {CLAIM, LOCK}:
+            self.files.remove(f"{LEDGER}/{name}")
+        for key, content in metadata.items():
+            self.files.write(key, content)
+
+
+def holder(path: PathLike) -> str | None:
+    """The token of the run that last claimed the location, as this process sees it."""
+    content = Files(path).read(f"{LEDGER}/{CLAIM}")
+    return None if content is None else content.decode()

@@ -1,0 +1,164 @@
+"""The variables of a store, and the metadata that describes them."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from store._blocks import Blocks
+
+FORMAT_VERSION = 1
+PRODUCT = "basket-sweep"
+ROOT = "zarr.json"
+LEDGER = "ledger"
+
+STATUSES = ("pending", "ok", "not_applicable", "failed", "invalid_scenario", "timed_out", "imprecise")
+PENDING, OK, NOT_APPLICABLE, FAILED, INVALID_SCENARIO, TIMED_OUT, IMPRECISE = range(len(STATUSES))
+
+STRIKE_DIMS = ("strike", "moneyness", "strike_index")
+COLUMN_DIMS = (*STRIKE_DIMS, "kind")
+"""The dimensions along which the market stays the same."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]
+    meaning: str
+    dtype: str = "float64"
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def fill(self) -> float:
+        return np.nan if self.dtype == "float64" else 0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a store holds."""
+
+    blocks: Blocks
+    pricers: tuple[str, ...]
+    greeks: Mapping[str, bool] = field(default_factory=dict)  # whether each has one value per asset
+    n_assets: int = 0  # the length of `asset`, if a Greek has that dimension
+    latency: bool = False
+    repair: bool = False
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        grid = dict(zip(self.blocks.dims, self.blocks.shape, strict=True))
+        return {"pricer": len(self.pricers), **grid, "asset": self.n_assets}
+
+    def variables(self) -> dict[str, Variable]:
+        """Every data variable, in the order of writing: `status` comes last."""
+        axes = self.blocks.dims
+        cells = ("pricer", *axes)
+        market = tuple(dim for dim in axes if dim not in COLUMN_DIMS)
+        found = {
+            "price": Variable(cells, "price by the method"),
+            "error": Variable(cells, "price - reference"),
+            "rel_error": Variable(
+                cells, "error / reference, where the reference is 10 standard errors or more"
+            ),
+            "seconds": Variable(cells, "CPU seconds per price within its batch"),
+            "reference": Variable(axes, "Monte Carlo reference price"),
+            "reference_stderr": Variable(axes, "standard error of the reference"),
+            "reference_paths": Variable(axes, "paths behind the reference", "int64"),
+            "reference_seconds": Variable(
+                axes, "CPU seconds of the market's reference, shared among its strikes"
+            ),
+            "forward": Variable(market, "mean of the underlying sum"),
+            "stdev": Variable(market, "standard deviation of the underlying sum"),
+            "skewness": Variable(market, "skewness of the underlying sum"),
+            "effective_strike": Variable(
+                tuple(dim for dim in axes if dim != "kind"), "strike in price units"
+            ),
+        }
+        if self.latency:
+            found["latency"] = Variable(cells, "median seconds for one option priced alone")
+        if self.repair:
+            found["repair_distance"] = Variable(
+                market, "Frobenius distance from the given correlation to the used"
+            )
+        for greek, per_asset in self.greeks.items():
+            tail = ("asset",) if per_asset else ()
+            found[greek] = Variable(cells + tail, f"{greek} by the method")
+            found[f"{greek}_error"] = Variable(cells + tail, f"{greek} - {greek}_reference")
+            found[f"{greek}_reference"] = Variable(axes + tail, f"Monte Carlo reference for {greek}")
+            found[f"{greek}_reference_stderr"] = Variable(axes + tail, f"standard error of {greek}_reference")
+        found["reference_status"] = Variable(axes, "status of the reference", "int8", _flags(STATUSES))
+        found["status"] = Variable(cells, "status of the price", "int8", _flags(STATUSES[:IMPRECISE]))
+        return found
+
+    def metadata(
+        self, coords: Mapping[str, tuple[str, NDArray[Any]]], attrs: Mapping[str, Any]
+    ) -> dict[str, bytes]:
+        """The files of an empty store, by key, with the root last.
+
+        `coords` gives each coordinate of the grid as its dimension and its values.
+        """
+        coords = {"pricer": ("pricer", np.array(self.pricers)), **coords}
+        if any(self.greeks.values()):
+            coords["asset"] = ("asset", np.arange(self.n_assets))
+        attributes = {"product": PRODUCT, "format_version": FORMAT_VERSION, **attrs}
+        if along_others := [name for name, (dim, _) in coords.items() if name != dim]:
+            attributes["coordinates"] = " ".join(along_others)
+        files: dict[str, Any] = {}
+        root = zarr.create_group(zarr.storage.MemoryStore(files), attributes=attributes, zarr_format=3)
+        root.create_group(LEDGER)
+        for name, (dim, values) in coords.items():
+            text = values.dtype.kind in "UO"
+            array = root.create_array(
+                name,
+                shape=values.shape,
+                chunks=values.shape,
+                dtype=str if text else values.dtype,
+                dimension_names=[dim],
+                compressors=_codecs(),
+                config={"write_empty_chunks": True},
+            )
+            array[:] = values
+        sizes = self.sizes
+        chunk = sizes | dict(zip(self.blocks.dims, self.blocks.size, strict=True))
+        for name, variable in self.variables().items():
+            root.create_array(
+                name,
+                shape=[sizes[dim] for dim in variable.dims],
+                chunks=tuple(chunk[dim] for dim in variable.dims),
+                dtype=variable.dtype,
+                fill_value=variable.fill,
+                dimension_names=variable.dims,
+                compressors=_codecs(),
+                chunk_key_encoding={"name": "default", "separator": "."},
+                attributes={"long_name": variable.meaning, **variable.attrs},
+            )
+        with warnings.catch_warnings():
+            # Zarr warns that this is an extension of version 3, but xarray warns if it is absent.
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            zarr.consolidate_metadata(root.store)
+        return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == ROOT)}
+
+
+def blocks_of(root: Mapping[str, Any]) -> Blocks:
+    """The blocks of a store, from the content of its root file."""
+    array = root["consolidated_metadata"]["metadata"]["reference_status"]
+    chunk = array["chunk_grid"]["configuration"]["chunk_shape"]
+    return Blocks(tuple(array.get("dimension_names") or ()), tuple(array["shape"]), tuple(chunk))
+
+
+def study_of(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The resolved study, in the form of a study file."""
+    return json.loads(attrs["study"])
+
+
+def _codecs() -> list[Any]:
+    return [BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()]
+
+
+def _flags(names: tuple[str, ...]) -> dict[str, Any]:
+    return {"flag_values": list(range(len(names))), "flag_meanings": " ".join(names)}
