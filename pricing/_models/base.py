@@ -94,6 +94,14 @@ class Model(Stackable, ABC):
         """
         return np.zeros(u.shape[:-1], dtype=u.dtype)
 
+    def shifted_jump_log_moments(self, u: Any, times: Array) -> Any:
+        """`jump_log_moment` at ``u + e_k`` for each term ``k`` and last at ``u``, ``(M, P, N + 1)``.
+
+        A model overrides this only for speed, and may then give infinity wherever it does at ``u``.
+        """
+        shifts = np.eye(u.shape[-1] + 1, u.shape[-1])
+        return np.stack([self.jump_log_moment(u + shift, times) for shift in shifts], axis=-1)
+
     def sample_jumps(self, rng: np.random.Generator, paths: int, times: Array) -> Array:
         """Exact draws of ``J``, ``(paths, N)``, for a model of one market."""
         return np.zeros((paths, self.spot.shape[1] * times.shape[1]))

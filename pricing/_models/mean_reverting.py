@@ -1,0 +1,197 @@
+"""Log prices that revert to a level, with spikes that die away at the same speed."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pricing._fields import per_asset, require
+from pricing._models.base import Model, overlap
+from pricing._numerics.compiled import kernel
+from pricing._types import Array, Mask, Numbers
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeanReverting(Model):
+    """Ornstein-Uhlenbeck log prices with spikes, as for electricity; lognormal without the spikes.
+
+    ``ln S(t) = ln level + seasonality t / T + x(t)``, where ``T`` is the last fixing and
+    ``dx = -reversion x dt + volatility dW + up spikes - down spikes``. It is not a martingale
+    model: `rate` only discounts, and volatility and spikes move the forward.
+
+    Parameters
+    ----------
+    reversion
+        The speed of reversion, per year; at 0 the log price is a random walk.
+    level
+        The price reverted to. The default is the spot, and it stays put when a delta moves the spot.
+    seasonality
+        The seasonal change in log price up to the last fixing. It accrues linearly in time.
+    up_rate, up_mean, down_rate, down_mean
+        The expected number of spikes per year, and their mean size in log price, which is exponential.
+        Sizes are positive in both directions. The assets spike independently.
+
+    Each is one number, or one per asset.
+
+    References
+    ----------
+    Pellegrino (2016), section 4.2.
+
+    Examples
+    --------
+    >>> MeanReverting(spot=25, volatility=0.7, reversion=2, up_rate=4, up_mean=1.2)
+    Traceback (most recent call last):
+    pricing._types.InputError: up_mean: the forward is infinite unless up_mean < 1
+    """
+
+    reversion: Numbers = per_asset(low=0)
+    level: Numbers = per_asset(None, positive=True)
+    seasonality: Numbers = per_asset(0.0)
+    up_rate: Numbers = per_asset(0.0, low=0)
+    up_mean: Numbers = per_asset(0.0, low=0)
+    down_rate: Numbers = per_asset(0.0, low=0)
+    down_mean: Numbers = per_asset(0.0, low=0)
+
+    def __post_init__(self) -> None:
+        if self.level is None:
+            object.__setattr__(self, "level", self.spot)
+        super().__post_init__()
+        exists = (self.up_rate == 0) | (self.up_mean < 1)
+        require("up_mean", exists, 1, "the forward is infinite unless up_mean < 1")
+
+    def _local_forwards(self, times: Array, rate: Array) -> Array:
+        t, speed, last = times[:, None, :], self.reversion[:, :, None], times[:, None, -1:]
+        pull = np.log(self.level / self.spot)[:, :, None] * -np.expm1(-speed * t)
+        season = self.seasonality[:, :, None] * (t / np.where(last > 0, last, 1.0))
+        convexity = 0.5 * self.volatility[:, :, None] ** 2 * _faded(2 * speed, t)
+        return self.spot[:, :, None] * np.exp(pull + season + convexity + self._spike_growth(times))
+
+    def _local_covariance(self, times: Array) -> Array:
+        per_year = self.volatility[:, :, None] * self.volatility[:, None, :] * self.correlation
+        speeds = self.reversion[:, :, None] + self.reversion[:, None, :]
+        shared = _faded(speeds[:, :, None, :, None], overlap(times)[:, None, :, None, :])
+        decay = self._decay(times)[:, :, :, None, :]
+        return per_year[:, :, None, :, None] * shared * (decay * decay.transpose(0, 3, 4, 1, 2))
+
+    def _exposure(self, times: Array) -> Array:
+        shared = _faded(self.reversion[:, :, None, None], overlap(times)[:, None])
+        return self.volatility[:, :, None, None] * shared * self._decay(times)
+
+    def lognormal(self) -> Mask:
+        up, down = ((rate > 0) & (mean != 0) for rate, mean in self._spikes())
+        return np.asarray(~(up | down).any(axis=1))
+
+    def jump_log_moment(self, u: Any, times: Array) -> Any:
+        return self._log_moments(u, times, shifts=False)[..., 0]
+
+    def shifted_jump_log_moments(self, u: Any, times: Array) -> Any:
+        return self._log_moments(u, times, shifts=True)
+
+    def sample_jumps(self, rng: np.random.Generator, paths: int, times: Array) -> Array:
+        t, speed = times[0], self.reversion[0]
+        spikes = np.zeros((paths, len(speed), len(t)))
+        for rate, mean in self._spikes():
+            counts = rng.poisson(rate[0] * t[-1], spikes.shape[:2])
+            owner = np.repeat(np.arange(counts.size), counts.ravel())
+            asset, when = owner % len(speed), rng.uniform(0, t[-1], len(owner))
+            fixing = np.searchsorted(t, when)
+            size = mean[0, asset] * rng.standard_exponential(len(owner))
+            left = size * np.exp(-speed[asset] * (t[fixing] - when))
+            spikes += np.bincount(owner * len(t) + fixing, left, spikes.size).reshape(spikes.shape)
+        for j in range(1, len(t)):
+            spikes[:, :, j] += spikes[:, :, j - 1] * np.exp(-speed * (t[j] - t[j - 1]))
+        return (spikes - self._spike_growth(times)).reshape(paths, -1)
+
+    def _spikes(self) -> tuple[tuple[Array, Array], ...]:
+        """Rate and signed mean of the up spikes and of the down ones."""
+        return (self.up_rate, self.up_mean), (self.down_rate, -self.down_mean)
+
+    def _decay(self, times: Array) -> Array:
+        """The share ``(M, n, d, d)`` of a shock at fixing l that is left at fixing j; 1 if l is later."""
+        return np.exp(-self.reversion[:, :, None, None] * (times[:, :, None] - overlap(times))[:, None])
+
+    def _spike_growth(self, times: Array) -> Array:
+        """The log of the factor ``(M, n, d)`` by which the spikes move each forward."""
+        speed = self.reversion[:, :, None]
+        span = _faded(speed, times[:, None, :])
+        growth = np.zeros(span.shape)
+        for rate, mean in self._spikes():
+            size = np.where(rate > 0, mean, 0.0)
+            undamped = span * (size / (1 - size))[:, :, None]
+            w = speed * undamped
+            damping = np.divide(np.log1p(w), w, out=np.ones(w.shape), where=w != 0)
+            growth += rate[:, :, None] * undamped * damping
+        return growth
+
+    def _log_moments(self, u: Any, times: Array, shifts: bool) -> Any:
+        speed, steps = self.reversion[:, :, None], np.diff(times, prepend=0.0)[:, None, :]
+        values = _log_moments(
+            np.array(u, dtype=complex, order="C"),
+            np.stack([self.reversion, self.up_rate, self.up_mean, self.down_rate, -self.down_mean], axis=2),
+            np.stack([_faded(speed, steps), np.exp(-speed * steps), self._spike_growth(times)], axis=3),
+            shifts,
+        )
+        return values if np.iscomplexobj(u) else values.real
+
+
+def _faded(speed: Array, time: Array) -> Array:
+    """``(1 - exp(-speed time)) / speed``, which is `time` at speed 0."""
+    x = speed * time
+    return time * np.divide(-np.expm1(-x), x, out=np.ones(x.shape), where=x != 0)
+
+
+@kernel
+def _spike(rate: float, mean: float, speed: float, span: float, u: complex) -> complex:
+    """One logarithm of Pellegrino (30), arranged to stay accurate as the speed goes to 0."""
+    if rate * span == 0.0:
+        return 0j
+    x, y = mean * u.real, mean * u.imag
+    if x >= 1.0:
+        return complex(math.inf, 0.0)
+    scale = span / ((1.0 - x) ** 2 + y * y)
+    x, y = (x * (1.0 - x) - y * y) * scale, y * scale
+    if speed * (abs(x) + abs(y)) < 1e-17:
+        return complex(rate * x, rate * y)
+    x, y = speed * x, speed * y
+    if y == 0.0:
+        return complex(rate / speed * math.log1p(x), 0.0)
+    log_norm = math.log1p(x * (2.0 + x) + y * y) if x > -0.5 else math.log((1.0 + x) ** 2 + y * y)
+    return complex(0.5 * rate / speed * log_norm, rate / speed * math.atan2(y, 1.0 + x))
+
+
+@kernel
+def _log_moments(u: Any, assets: Array, steps: Array, shifts: bool) -> Any:
+    """A spike between two fixings meets the sum of ``u`` over the later ones, each faded by its delay."""
+    n_markets, n_points, n_terms = u.shape
+    n, d = steps.shape[1], steps.shape[2]
+    out = np.empty((n_markets, n_points, n_terms + 1 if shifts else 1), np.complex128)
+    # One asset's log moment with a unit added at each fixing, and last with none.
+    alone = np.empty((n, d + 1), np.complex128)
+    for m in range(n_markets):
+        for p in range(n_points):
+            total = 0j
+            for i in range(n):
+                known = p > 0
+                for j in range(d):
+                    known = known and u[m, p, i * d + j] == u[m, p - 1, i * d + j]
+                speed, up_rate, up_mean = assets[m, i, 0], assets[m, i, 1], assets[m, i, 2]
+                down_rate, down_mean = assets[m, i, 3], assets[m, i, 4]
+                for shifted in range(d + 1 if known else 0 if shifts else d, d + 1):
+                    value, tail = 0j, 0j
+                    for j in range(d - 1, -1, -1):
+                        here = u[m, p, i * d + j] + (1.0 if j == shifted else 0.0)
+                        tail += here
+                        value += _spike(up_rate, up_mean, speed, steps[m, i, j, 0], tail)
+                        value += _spike(down_rate, down_mean, speed, steps[m, i, j, 0], tail)
+                        value -= here * steps[m, i, j, 2]
+                        tail *= steps[m, i, j, 1]
+                    alone[i, shifted] = value
+                total += alone[i, d]
+            out[m, p, -1] = total
+            for i in range(n if shifts else 0):
+                for j in range(d):
+                    out[m, p, i * d + j] = (
+                        total - alone[i, d] + alone[i, j] if total.real < math.inf else total
+                    )
+    return out
