@@ -12,7 +12,7 @@ import numpy as np
 
 from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
-from pricing._types import Array
+from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes
 
 _ROUNDING = 1e-15
 """A variance below this share of the sum of its absolute parts is the rounding of a perfect hedge."""
@@ -48,6 +48,14 @@ def mean_and_stdev(batch: Batch) -> tuple[Array, Array]:
         for rows, f, relative, _ in _blocks(batch):
             variance[rows] = _quadratic_forms(f, relative)[0]
     return batch.forwards.sum(axis=1), np.sqrt(variance)
+
+
+def statuses(batch: Batch, moment: Array) -> Codes:
+    """Statuses ``(M, K)`` of a method that needs a moment: jumps can rule it out; else it has overflowed."""
+    status = np.full(batch.strikes.shape, OK, dtype=np.int8)
+    if (missing := ~np.isfinite(moment)).any():
+        status[missing] = np.where(batch.model.lognormal()[missing], FAILED, NOT_APPLICABLE)[:, None]
+    return status
 
 
 def _blocks(batch: Batch) -> Iterator[tuple[slice, Array, Array, Array | None]]:
