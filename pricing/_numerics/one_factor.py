@@ -68,7 +68,7 @@ def crossing(sign: Array, a: Array, b: Array, strike: float, below: float, above
 
 
 @kernel
-def _roots(sign: Array, a: Array, b: Array, strike: float, knots: Array, out: Array) -> tuple[int, bool]:
+def find_roots(sign: Array, a: Array, b: Array, strike: float, knots: Array, out: Array) -> tuple[int, bool]:
     """The roots, at most one between neighbouring knots: their number, and whether ``S`` starts above."""
     count = 0
     first = before = log_ratio(sign, a, b, strike, knots[0])[0] > 0.0
@@ -154,9 +154,19 @@ def _monotone_pieces(f: Array, a: Array, b: Array) -> Array:
     knots = _knots(np.empty(0), low, high)
     for depth in range(len(signs) - 1, 0, -1):
         roots = np.empty(len(knots))
-        count = _roots(signs[depth], levels[depth], b, 0.0, knots, roots)[0]
+        count = find_roots(signs[depth], levels[depth], b, 0.0, knots, roots)[0]
         knots = _knots(roots[:count], low, high)
     return knots
+
+
+@kernel
+def prepare(f: Array, b: Array) -> tuple[Array, Array, Array, Array]:
+    """What does not depend on the strike: amounts, levels, loadings and knots for `find_roots`."""
+    f, b = _merged(f, b)
+    a = np.empty(len(f))
+    for k in range(len(f)):
+        a[k] = math.log(abs(f[k])) - 0.5 * b[k] * b[k]
+    return f, a, b, _monotone_pieces(f, a, b) if len(f) else np.zeros(1)
 
 
 @kernel
@@ -172,20 +182,12 @@ def one_factor_calls(f: Array, b: Array, strikes: Array, out: Array) -> None:
     check = 0.0
     for k in range(len(f)):
         check += 0.0 * f[k] * b[k]
-    f, b = _merged(f, b)
-    if check != 0.0 or len(f) == 0:
-        for j in range(len(strikes)):
-            out[j] = check + max(-strikes[j], 0.0)
-        return
-    a = np.empty(len(f))
-    for k in range(len(f)):
-        a[k] = math.log(abs(f[k])) - 0.5 * b[k] * b[k]
-    knots = _monotone_pieces(f, a, b)
+    f, a, b, knots = prepare(f, b)
     roots = np.empty(len(knots))
     for j in range(len(strikes)):
-        count, positive = _roots(f, a, b, strikes[j], knots, roots)
+        count, positive = find_roots(f, a, b, strikes[j], knots, roots)
         roots[count] = math.inf
-        value, left = 0.0, -math.inf
+        value, left = check, -math.inf
         for i in range(count + 1):
             if positive:
                 value -= strikes[j] * _mass(left, roots[i])
