@@ -30,6 +30,7 @@ class Batch:
     times: Array  # (M, d)
     model: Model  # stacked
     seed: int = 0
+    origin: "Batch | None" = None  # of a bumped batch: the one whose random streams it keeps
 
     @classmethod
     def of(cls, option: Option, model: Model, seed: int = 0) -> "Batch":
@@ -94,8 +95,9 @@ class Batch:
         """Some markets and strikes, each chosen by a slice, a mask or an index array."""
         strikes, put = (np.ascontiguousarray(cells[rows][:, columns]) for cells in (self.strikes, self.put))
         model = self.model.take(rows)
+        origin = None if self.origin is None else self.origin.take(rows)
         return Batch(
-            self.weights[rows], strikes, put, self.maturity[rows], self.times[rows], model, self.seed
+            self.weights[rows], strikes, put, self.maturity[rows], self.times[rows], model, self.seed, origin
         )
 
     def stream(self, market: int, *key: int) -> np.random.SeedSequence:
@@ -104,6 +106,8 @@ class Batch:
         Strikes, kind and the place in the batch play no part. The parameters are rounded to single
         precision first, so that a last-bit difference between processors keeps the stream.
         """
+        if self.origin is not None:
+            return self.origin.stream(market, *key)
         digest = hashlib.sha256(f"{type(self.model).__name__} {self.model.fx}".encode())
         parameters = [getattr(self.model, name) for name in sorted(self.model.specs())]
         with np.errstate(over="ignore"):

@@ -65,12 +65,15 @@ class Method:
         If false, markets with jumps are ``not_applicable`` and never reach `formula`.
     final
         If true, `formula` gives discounted prices of the kinds asked for, and no parity is applied.
+    sampled
+        If true, the price is an average over random paths, and Greeks are differenced with wider steps.
     bound
         Whether the price is a proven bound on the true one.
     version
         Goes up whenever a change moves the prices, so that stored ones are not reused.
     analytic
-        ``analytic(batch, names, **settings)`` gives those of the named Greeks that it has in closed form.
+        ``analytic(batch, names, **settings)`` gives those of the named Greeks that it has in closed form:
+        discounted, of the kinds asked for, and NaN in the cells that it leaves to differencing.
     """
 
     name: str
@@ -84,6 +87,7 @@ class Method:
     settings: Mapping[str, Setting] = field(default_factory=dict)
     any_model: bool = False
     final: bool = False
+    sampled: bool = False
     bound: Literal["lower", "upper"] | None = None
     version: int | str = 1
     analytic: Callable[..., dict[str, Array]] | None = None

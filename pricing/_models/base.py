@@ -61,15 +61,22 @@ class Model(Stackable, ABC):
     def stacked(self, n_markets: int, n_assets: int) -> Self:
         full = super().stacked(n_markets, n_assets)
         if self.fx != "none":
-            joint = np.ones((n_markets, n_assets + 1, n_assets + 1))
-            joint[:, 1:, 1:] = full.correlation
-            joint[:, 0, 1:] = joint[:, 1:, 0] = full.fx_correlation
             try:
-                check_correlation("fx_correlation", joint)
+                check_correlation("fx_correlation", full.joint_correlation())
             except InputError as error:
                 reason = "with the assets' correlations, the matrix is not positive semi-definite"
                 raise InputError(error.key, reason, error.markets) from None
         return full
+
+    def joint_correlation(self) -> Array:
+        """The correlations of the assets and then, if there is one, of the exchange rate."""
+        if self.fx == "none":
+            return self.correlation
+        n_markets, n_assets = self.spot.shape
+        joint = np.ones((n_markets, n_assets + 1, n_assets + 1))
+        joint[:, :-1, :-1] = self.correlation
+        joint[:, -1, :-1] = joint[:, :-1, -1] = self.fx_correlation
+        return joint
 
     @abstractmethod
     def _local_forwards(self, times: Array, rate: Array) -> Array:

@@ -1,0 +1,29 @@
+"""The second-order boundary method, with the long leg merged by its equal-weight geometric mean.
+
+The exercise boundary is expanded to second order about the short terms' medians, and each exercise
+probability to second order in the boundary's curvature. The merged long term keeps the sum of the long
+forwards. It is for spreads, and costs O(N^3) per market and O(N) per strike.
+
+The expansion is of ``ln(K + short leg)``, which a negative strike can make singular. Such a strike is
+priced on the reversed spread where `pricing._numerics.second_order.REACH` says so, and always if there
+is only one short term, since reversing then merges nothing.
+
+References
+----------
+Wälchli (2015), section 2.2, after Deng, Li and Zhou (2008).
+"""
+
+from functools import partial
+
+from pricing._method import Method
+from pricing._numerics.second_order import second_order_calls
+
+METHOD = Method(
+    name="sob",
+    summary="second-order boundary; long assets merged by their equal-weight geometric mean",
+    source="Wälchli (2015), section 2.2",
+    applies_to="spreads (long and short terms), or a single term",
+    complexity="O(N^3) per market, O(N) per strike",
+    formula=partial(second_order_calls, weighted=False),
+    seconds=lambda n, strikes: 3e-7 + 4e-9 * n * n + 3e-11 * n**3 + 7e-9 * (n + 2) * (strikes + 4),
+)
