@@ -5,7 +5,20 @@ from pricing._models.huang_kou import HuangKou
 from pricing._models.mean_reverting import MeanReverting
 from pricing._option import Option
 from pricing._price import Result, price
+from pricing._reference.api import Reference, reference
 from pricing._registry import METHODS
 from pricing._types import InputError, Status
 
-__all__ = ["GBM", "METHODS", "HuangKou", "InputError", "MeanReverting", "Option", "Result", "Status", "price"]
+__all__ = [
+    "GBM",
+    "METHODS",
+    "HuangKou",
+    "InputError",
+    "MeanReverting",
+    "Option",
+    "Reference",
+    "Result",
+    "Status",
+    "price",
+    "reference",
+]

@@ -1,0 +1,60 @@
+"""The main factor of a market, which is integrated, and the others, which are sampled."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pricing._reference.curves import MAX_LOADING
+from pricing._reference.market import Market
+from pricing._types import Array
+
+MODE = "active"
+
+
+class Factors(NamedTuple):
+    """``C = main main' + rest rest'``, with the columns of `rest` in falling order of `importance`."""
+
+    main: Array  # (N,)
+    rest: Array  # (N, r)
+    importance: Array  # (r,)
+
+
+def factorise(market: Market) -> Factors:
+    root = _root(market)
+    if not root.shape[1]:
+        return Factors(np.zeros(len(root)), root, np.zeros(0))
+    shares = market.f / market.gross
+    # E[grad S grad S'], with the growth of large covariances tempered.
+    damp = max(1.0, market.deviations.max() ** 2)
+    products = np.outer(shares, shares) * np.exp(market.cov / damp)
+    sensitivity = root.T @ products @ root
+    direction = root.T @ shares
+    if "top" in MODE or direction @ direction < 0.1 * np.trace(sensitivity):
+        top = np.linalg.eigh(sensitivity)[1][:, -1]
+        if "top" in MODE or direction @ direction < 0.25 * top @ sensitivity @ top:
+            direction = top if top @ direction >= 0 else -top
+    direction = direction / np.linalg.norm(direction)
+    main = root @ direction
+
+    # A reflection that takes the direction to the first axis leaves the other factors in the other columns.
+    mirror = direction.copy()
+    mirror[0] += np.copysign(1.0, direction[0])
+    rest = (root - np.outer(root @ mirror, mirror / abs(mirror[0])))[:, 1:]
+    if (kept := MAX_LOADING / max(np.abs(main).max(), MAX_LOADING)) < 1:
+        main, rest = kept * main, np.column_stack([np.sqrt(1 - kept**2) * main, rest])
+    if "svd" in MODE:
+        products = np.diag(shares**2)
+    values, vectors = np.linalg.eigh(rest.T @ products @ rest)
+    rest = rest @ vectors[:, ::-1]
+    importance = np.sqrt(np.maximum(values[::-1], 0.0))
+    return Factors(main, rest, importance)
+
+
+def _root(market: Market) -> Array:
+    """A pivoted Cholesky factor ``(N, rank)``, which a singular matrix has too."""
+    scale = np.where(market.deviations > 0, market.deviations, 1.0)
+    lower, pivots, rank, _ = lapack.dpstrf(market.cov / scale / scale[:, None], tol=1e-14, lower=1)
+    root = np.empty((len(scale), rank))
+    root[pivots - 1] = np.tril(lower)[:, :rank]
+    return root * scale[:, None]

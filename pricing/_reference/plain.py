@@ -1,0 +1,108 @@
+"""The plain engine: exact sampling, antithetic pairs, and the assets' forwards as controls.
+
+It is the independent check on the conditional engine, with which it shares no numerics: it has its own
+random numbers and matrix root, and evaluates the payoff as it is written.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pricing._reference.market import Chunk, Market, Means
+from pricing._types import Array
+
+_STREAM = 1
+_TILE = 2**15  # random numbers that are worked on together; their arrays stay in the cache
+_VOLATILE = 1.2  # a log price with a larger standard deviation has too skewed a sample mean
+
+
+class Paths:
+    """Exact draws of a market's terms. The two paths of a pair mirror the Gaussian part and share the jumps."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        scale = np.where(market.deviations > 0, market.deviations, 1.0)
+        values, vectors = np.linalg.eigh(market.cov / scale / scale[:, None])
+        # The symmetric root is unique, so the paths do not depend on how LAPACK chooses eigenvectors.
+        self.root = scale[:, None] * ((vectors * np.sqrt(np.where(values > 1e-13, values, 0.0))) @ vectors.T)
+        self.medians = market.f * np.exp(-0.5 * market.deviations**2)
+
+    def draw(self, rng: np.random.Generator, pairs: int) -> Array:
+        """The terms over their `medians`, ``(N, 2 pairs)``; path ``p + pairs`` is the mirror of path ``p``."""
+        growth = np.empty((len(self.root), 2, pairs))
+        np.exp(self.root @ rng.standard_normal((len(self.root), pairs)), out=growth[:, 0])
+        np.reciprocal(growth[:, 0], out=growth[:, 1])
+        if self.market.jumps:
+            growth *= np.exp(self.market.sample_jumps(rng, pairs))[:, None]
+        return growth.reshape(len(self.root), 2 * pairs)
+
+    def tiles(self, rng: np.random.Generator, paths: int) -> Iterator[Array]:
+        """Exactly `paths` draws, a few at a time."""
+        step = 2 * max(128, _TILE // max(len(self.root), 8))
+        for done in range(0, paths, step):
+            size = min(step, paths - done)
+            yield self.draw(rng, (size + 1) // 2)[:, :size]
+
+
+class Plain:
+    """See the module's description, and `pricing._reference.market.Engine`."""
+
+    def __init__(self, market: Market, strikes: Array) -> None:
+        self.market, self.strikes, self.paths = market, strikes, Paths(market)
+        self.wild = market.heavy | (market.deviations > _VOLATILE)
+        self.hedges = self._fit_hedges()
+
+    def _fit_hedges(self) -> Array:
+        """Control coefficients ``(K, N)`` by least squares on paths of their own, so that they add no bias.
+
+        A wild term gets the coefficient that cancels it from the payoff when it is large.
+        """
+        market = self.market
+        assets = market.held // market.batch.n_fixings
+        members = ((assets == np.unique(assets)[:, None]) & ~self.wild).astype(float)
+        fixed = (self.wild & (market.f > 0)).astype(float)
+        pairs = max(512, 16 * len(members))
+        x = self.paths.medians[:, None] * self.paths.draw(market.rng(_STREAM), pairs)
+        sums, cancelled = x.sum(axis=0), fixed @ x
+        controls = members @ (x[:, :pairs] + x[:, pairs:])
+        controls -= controls.mean(axis=1, keepdims=True)
+        gram = controls @ controls.T
+        # The ridge keeps the coefficients of constant or collinear controls from being rounding noise.
+        ridge = 1e-6 * np.diagonal(gram) + pairs * (1e-9 * market.gross) ** 2
+        solver = np.linalg.solve(gram + np.diag(ridge), controls)
+        hedges = np.empty((len(self.strikes), len(x)))
+        for k, strike in enumerate(self.strikes):
+            payoffs = np.maximum(sums - strike, 0.0) - cancelled
+            payoffs = payoffs[:pairs] + payoffs[pairs:]
+            hedges[k] = fixed + (solver @ (payoffs - payoffs.mean())) @ members
+        return hedges
+
+    def unseen(self, paths: int) -> Array:
+        market = self.market
+        stdev = np.sqrt(abs(market.f @ np.expm1(market.cov) @ market.f))
+        scale = market.gross if market.jumps else min(stdev, market.gross)
+        # If both legs are wild the controls cannot cancel both, and a part of their mean is never sampled.
+        beyond = self.wild * market.f * special.ndtr(market.deviations + special.ndtri(1 / paths))
+        lesser = min(beyond[beyond > 0].sum(), -beyond[beyond < 0].sum())
+        return (scale + np.abs(self.strikes - market.forward)) / paths + lesser
+
+    def means(self, cells: Any, chunk: Chunk, order: int) -> Means:
+        market, strikes, medians = self.market, self.strikes[cells], self.paths.medians
+        calls, amounts = np.zeros(len(cells)), np.zeros(len(medians))
+        for growth in self.paths.tiles(market.rng(_STREAM, chunk.replicate, chunk.start), chunk.size):
+            calls += payoff_sums(medians @ growth, strikes)
+            amounts += growth.sum(axis=1)
+        excess = medians * amounts / chunk.size - market.f
+        return Means(calls / chunk.size - (self.hedges[cells] * excess).sum(axis=1))
+
+
+def payoff_sums(underlying: Array, strikes: Array) -> Array:
+    """The sum over the paths of each strike's call payoff."""
+    sums = np.empty(len(strikes))
+    step = max(1, _TILE // len(underlying))
+    for first in range(0, len(strikes), step):
+        payoffs = underlying - strikes[first : first + step, None]
+        sums[first : first + step] = np.maximum(payoffs, 0.0, out=payoffs).sum(axis=1)
+    return sums
