@@ -3,24 +3,23 @@
 import dataclasses
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pricing._fields import common_size
+from pricing._fields import common_size, lazy
 from pricing._models.base import Model
 from pricing._option import Option
-from pricing._types import Array, Mask
+from pricing._types import Array, Mask, Numbers
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Batch:
     """Options and their markets, as C-contiguous arrays.
 
     The underlying is ``sum_k f_k exp(Y_k)`` with ``f`` the signed `forwards`; in a lognormal market
     ``Y = X - diag(C)/2`` with ``X ~ N(0, C)`` and ``C`` the `covariance`. Derived arrays are built on
-    first use and shared, so nothing may write to them.
+    first use and shared, so nothing may write to them or to a field.
     """
 
     weights: Array  # (M, n)
@@ -35,20 +34,14 @@ class Batch:
     @classmethod
     def of(cls, option: Option, model: Model, seed: int = 0) -> "Batch":
         """Broadcast an option and a model against each other."""
-        n_assets = option.weights.shape[-1]
-        common_size({"weights": n_assets} | model.extents[1], "assets")
         n_markets = count_markets(option, model) or 1
-
-        def rows(value: Any) -> Array:
-            array = np.empty((n_markets, *(np.shape(value)[-1:] or (1,))))
-            array[...] = value
-            return array
-
-        strikes = rows(option.strike)
-        put = np.full(strikes.shape, option.kind == "put")
-        maturity = np.full(n_markets, option.maturity)
-        stacked = model.stacked(n_markets, n_assets)
-        return cls(rows(option.weights), strikes, put, maturity, rows(option.fixing_times), stacked, seed)
+        maturity = np.empty(n_markets)
+        maturity[...] = option.maturity
+        strikes = _rows(option.strike, n_markets)
+        put = np.zeros(strikes.shape, bool) if option.kind == "call" else np.ones(strikes.shape, bool)
+        times = maturity[:, None] if option.fixing_times is None else _rows(option.fixing_times, n_markets)
+        stacked = model.laid_out(n_markets, option.weights.shape[-1])
+        return cls(_rows(option.weights, n_markets), strikes, put, maturity, times, stacked, seed)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -65,18 +58,17 @@ class Batch:
     def n_terms(self) -> int:
         return self.n_assets * self.n_fixings
 
-    @cached_property
+    @lazy
     def forwards(self) -> Array:
         """``f``, of shape ``(M, N)``. A zero weight leaves a zero here."""
-        terms = self.model.forwards(self.times) * (self.weights / self.n_fixings)[:, :, None]
-        return np.ascontiguousarray(terms.reshape(len(self), -1))
+        return self.model.weighted_forwards(self.weights, self.times)
 
-    @cached_property
+    @lazy
     def covariance(self) -> Array:
         """``C``, of shape ``(M, N, N)``: the Gaussian part alone if the model has jumps."""
         return self.model.covariance(self.times)
 
-    @cached_property
+    @lazy
     def discount(self) -> Array:
         """Today's value ``(M,)`` of one unit of payoff."""
         return self.model.discount(self.maturity)
@@ -118,8 +110,11 @@ class Batch:
 
 def count_markets(option: Option, model: Model) -> int | None:
     """The length of the leading axis of markets, or None if no argument has one."""
-    ranks = {"weights": 1, "strike": 1, "maturity": 0, "fixing_times": 1}
-    sizes = {
-        key: len(getattr(option, key)) for key, rank in ranks.items() if np.ndim(getattr(option, key)) > rank
-    }
-    return common_size(sizes | model.extents[0], "markets")
+    sizes = option.markets | model.extents[0]
+    return common_size(sizes, "markets") if sizes else None
+
+
+def _rows(value: Numbers, n_markets: int) -> Array:
+    array = np.empty((n_markets, 1 if isinstance(value, float) else value.shape[-1]))
+    array[...] = value
+    return array

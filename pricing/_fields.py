@@ -1,10 +1,11 @@
 """Checked numeric fields, and their stacking into one row per market."""
 
-import copy
 import dataclasses
 import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,21 @@ from pricing._types import Array, InputError, Mask, Numbers
 
 PSD_TOLERANCE = 1e-10
 """How far below zero rounding may push an eigenvalue of a singular correlation matrix."""
+
+T = TypeVar("T")
+
+
+class lazy(Generic[T]):
+    """`functools.cached_property` without Python 3.11's lock, which every instance and thread shares."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
+
+    def __get__(self, instance: Any, owner: Any = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self.name] = self.compute(instance)
+        return value
 
 
 @dataclass(frozen=True)
@@ -25,9 +41,16 @@ class Spec:
 
     def check(self, key: str, given: Numbers) -> Numbers:
         """The value as a float or a read-only array, or an `InputError`."""
+        if type(given) in (float, int) and self._plainly_valid(given, given):
+            return float(given)
         value = as_floats(key, given)
+        if value.ndim == self.rank == 1 and len(value) <= 64:  # here Python is quicker than NumPy
+            numbers = value.tolist()
+            if math.isfinite(sum(numbers)) and self._plainly_valid(min(numbers), max(numbers)):
+                value.setflags(write=False)
+                return value
         if value.ndim > self.rank + 1 or (self.rank == 2 and value.ndim == 1):
-            shape = ("one number", "one number or one per asset", "one number or a matrix")[self.rank]
+            shape = ("one number", "one number or a list of them", "one number or a matrix")[self.rank]
             raise InputError(key, f"must be {shape}, with an optional leading axis of markets")
         require(key, np.isfinite(value), self.rank, "must be finite, not NaN or infinite")
         if self.positive:
@@ -35,12 +58,24 @@ class Spec:
         if np.isfinite(self.high):
             inside = (value >= self.low - PSD_TOLERANCE) & (value <= self.high + PSD_TOLERANCE)
             require(key, inside, self.rank, f"must lie between {self.low:g} and {self.high:g}")
-        elif self.low == 0:
-            require(key, value >= 0, self.rank, "must not be negative")
+        elif np.isfinite(self.low):
+            require(
+                key,
+                value >= self.low,
+                self.rank,
+                f"must not be {f'below {self.low:g}' if self.low else 'negative'}",
+            )
         if self.rank == 2 and value.ndim:
             check_correlation(key, value)
         value.flags.writeable = False
         return value if value.ndim else float(value)
+
+    def _plainly_valid(self, least: float, most: float) -> bool:
+        return (
+            self.low <= least
+            and most <= self.high
+            and (0 if self.positive else -1e300) < least <= most < 1e300
+        )
 
 
 def per_market(default: Any = dataclasses.MISSING, **limits: Any) -> Any:
@@ -61,7 +96,10 @@ def per_pair(default: Any = dataclasses.MISSING) -> Any:
 def as_floats(key: str, given: Numbers) -> Array:
     """A private float copy of the caller's numbers."""
     try:
-        value = np.array(given, dtype=float, order="C")
+        value = np.array(given, order="C")
+        if given is None or value.dtype.kind not in "fiuO":  # NumPy would read text and truth values
+            raise TypeError
+        value = value.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         raise InputError(key, "must hold only numbers, in rows of one length") from None
     if not value.size:
@@ -109,12 +147,12 @@ class Stackable:
         for key, spec in self.specs().items():
             object.__setattr__(self, key, spec.check(key, getattr(self, key)))
 
-    @functools.cached_property
+    @lazy
     def extents(self) -> tuple[dict[str, int], dict[str, int]]:
         """The numbers of markets, and of assets, that the fields imply, by field."""
         markets, assets = {}, {}
         for key, spec in self.specs().items():
-            shape = np.shape(getattr(self, key))
+            shape: tuple[int, ...] = getattr(getattr(self, key), "shape", ())
             if len(shape) > spec.rank:
                 markets[key] = shape[0]
             if shape and spec.rank:
@@ -126,6 +164,8 @@ class Stackable:
         full = {}
         for key, spec in self.specs().items():
             value = getattr(self, key)
+            if spec.rank == 2 and np.ndim(value) == 3:
+                continue  # already full, and large
             array = np.empty((n_markets, *[n_assets] * spec.rank))
             array[...] = value
             if spec.rank == 2 and np.ndim(value) == 0:
@@ -141,7 +181,7 @@ class Stackable:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other fields, *unchecked*: a bumped correlation may leave the valid set."""
-        new = copy.copy(self)
+        new = object.__new__(type(self))
         names = self.__dataclass_fields__  # type: ignore[attr-defined]
         state = {key: value for key, value in vars(self).items() if key in names}
         object.__setattr__(new, "__dict__", state | changes)

@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pricing._batch import Batch
-from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, InputError, suggest
+from pricing._numerics.compiled import kernel
+from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, InputError, Mask, suggest
 
 
 class Quotes(NamedTuple):
@@ -94,6 +95,8 @@ class Method:
 
     def configure(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every setting, checked, with the defaults filled in."""
+        if not given and not self.settings:
+            return {}
         for key in given:
             if key not in self.settings:
                 raise InputError(key, f"is not a setting of {self.name}; {suggest(key, self.settings)}")
@@ -102,23 +105,42 @@ class Method:
             for key, setting in self.settings.items()
         }
 
+    @np.errstate(all="ignore")  # an overflow becomes the status `failed`
     def quote(self, batch: Batch, settings: Mapping[str, Any]) -> Quotes:
         """Discounted prices of the batch's calls and puts; NaN exactly where the status is not ``ok``."""
-        if not self.any_model and not (lognormal := batch.model.lognormal()).all():
-            quotes = unpriced(batch, NOT_APPLICABLE)
+        if not self.any_model and batch.model.has_jumps:
+            quotes, lognormal = unpriced(batch, NOT_APPLICABLE), batch.model.lognormal()
             if lognormal.any():
                 quotes.values[lognormal], quotes.status[lognormal] = self.quote(
                     batch.take(lognormal), settings
                 )
             return quotes
-        with np.errstate(all="ignore"):  # an overflow becomes the status `failed` below
-            values, status = self.formula(batch, **settings)
-            if not self.final:
-                parity = batch.forwards.sum(axis=1)[:, None] - batch.strikes
-                values = np.where(batch.put, values - parity, values) * batch.discount[:, None]
-        status[(status == OK) & ~np.isfinite(values)] = FAILED
-        values[status != OK] = np.nan
+        values, status = self.formula(batch, **settings)
+        if not values.shape == status.shape == batch.strikes.shape:
+            raise ValueError(f"{self.name} gave {values.shape} prices for {batch.strikes.shape} cells")
+        if self.final:
+            status[(status == OK) & ~np.isfinite(values)] = FAILED
+            values[status != OK] = np.nan
+        else:
+            values, status = np.ascontiguousarray(values), np.ascontiguousarray(status)
+            _settle(values, status, batch.forwards, batch.strikes, batch.put, batch.discount)
         return Quotes(values, status)
+
+
+@kernel
+def _settle(
+    values: Array, status: Codes, forwards: Array, strikes: Array, put: Mask, discount: Array
+) -> None:
+    """Turn undiscounted calls into the discounted prices asked for, in place."""
+    for m in range(values.shape[0]):
+        total = 0.0
+        for i in range(forwards.shape[1]):
+            total += forwards[m, i]
+        for k in range(values.shape[1]):
+            value = (values[m, k] - (total - strikes[m, k]) if put[m, k] else values[m, k]) * discount[m]
+            if status[m, k] == OK and not abs(value) < math.inf:
+                status[m, k] = FAILED
+            values[m, k] = value if status[m, k] == OK else math.nan
 
 
 def unpriced(batch: Batch, status: int) -> Quotes:

@@ -1,14 +1,14 @@
 """The contract."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pricing._fields import Spec, as_floats, require
-from pricing._types import InputError, Numbers, suggest
+from pricing._fields import Spec, lazy, require
+from pricing._types import Array, InputError, Numbers, suggest
 
 KINDS = ("call", "put")
+_SIGNED, _MATURITY, _TIMES = Spec(1), Spec(0, low=0), Spec(1, low=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +39,32 @@ class Option:
     fixing_times: Numbers = None
 
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
+        if not isinstance(self.kind, str) or self.kind not in KINDS:
             raise InputError("kind", f"{self.kind!r} is unknown; {suggest(self.kind, KINDS)}")
-        checked: dict[str, Any] = {
-            "weights": Spec(1).check("weights", np.atleast_1d(as_floats("weights", self.weights))),
-            "strike": Spec(1).check("strike", self.strike),
-            "maturity": Spec(0, low=0).check("maturity", self.maturity),
-        }
-        end = np.asarray(checked["maturity"])[..., None]
-        times = (
-            end if self.fixing_times is None else np.atleast_1d(as_floats("fixing_times", self.fixing_times))
+        weights = _SIGNED.check("weights", self.weights)
+        maturity = _MATURITY.check("maturity", self.maturity)
+        vars(self).update(
+            weights=np.array([weights]) if isinstance(weights, float) else weights,
+            strike=_SIGNED.check("strike", self.strike),
+            maturity=maturity,
+            fixing_times=None if self.fixing_times is None else _checked_times(self.fixing_times, maturity),
         )
-        times = checked["fixing_times"] = Spec(1, low=0).check("fixing_times", times)
-        if times.ndim == end.ndim == 2 and len(times) != len(end):
-            raise InputError("fixing_times", f"is for {len(times)} markets, but maturity is for {len(end)}")
-        require("fixing_times", np.diff(times) >= 0, 1, "must be in increasing order")
-        require("fixing_times", times <= end * (1 + 1e-12), 1, "must not come after maturity")
-        for key, value in checked.items():
-            object.__setattr__(self, key, value)
+
+    @lazy
+    def markets(self) -> dict[str, int]:
+        """The number of markets, by argument, for those that have an axis of them."""
+        sizes = {} if isinstance(self.maturity, float) else {"maturity": len(self.maturity)}
+        for key in ("weights", "strike", "fixing_times"):
+            value = getattr(self, key)
+            if isinstance(value, np.ndarray) and value.ndim == 2:
+                sizes[key] = len(value)
+        return sizes
+
+
+def _checked_times(given: Numbers, maturity: Numbers) -> Array:
+    times, end = np.atleast_1d(_TIMES.check("fixing_times", given)), np.asarray(maturity)[..., None]
+    if times.ndim == end.ndim == 2 and len(times) != len(end):
+        raise InputError("fixing_times", f"is for {len(times)} markets, but maturity is for {len(end)}")
+    require("fixing_times", np.diff(times) >= 0, 1, "must be in increasing order")
+    require("fixing_times", times <= end * (1 + 1e-12), 1, "must not come after maturity")
+    return times

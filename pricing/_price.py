@@ -1,18 +1,26 @@
 """Pricing one option, or an array of them, by one method."""
 
+import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch, count_markets
+from pricing._batch import Batch
+from pricing._greeks.bumps import check_names
+from pricing._greeks.differences import NO_GREEK, sensitivities
+from pricing._method import Method
 from pricing._models.base import Model
 from pricing._option import Option
-from pricing._registry import lookup
-from pricing._types import FAILED, NOT_APPLICABLE, Numbers, Status
+from pricing._registry import METHODS, lookup
+from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, InputError, Numbers, Status, suggest
+
+BLOCK = 2**18
+"""Covariance entries priced at a time, which bounds the memory and keeps them in the processor's cache."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Result:
     """Prices with their statuses.
 
@@ -24,7 +32,7 @@ class Result:
     status
         A `Status`, or an array of their codes.
     message
-        Why some price is missing; empty if none is.
+        Why some price or Greek is missing; empty if none is.
     greeks
         The Greeks asked for, by name, with the assets on their last axes.
     """
@@ -35,25 +43,109 @@ class Result:
     greeks: dict[str, Numbers] = field(default_factory=dict)
 
     def __float__(self) -> float:
-        if self.message:
+        if np.size(self.price) != 1:
+            raise TypeError(f"the result holds {np.size(self.price)} prices; take one from `price`")
+        if np.any(self.status != OK):
             raise ValueError(self.message)
-        return float(self.price)
+        return float(np.asarray(self.price).item())
 
 
-def price(option: Option, model: Model, method: str = "choi", **settings: Any) -> Result:
-    """Price an option by one of the `METHODS`, with that method's settings as keywords."""
+def price(
+    option: Option, model: Model, method: str, *, greeks: Iterable[str] = (), seed: int = 0, **settings: Any
+) -> Result:
+    """Price an option, or an array of them, by one method.
+
+    Parameters
+    ----------
+    option, model
+        The contract and the market. Either may carry an axis of markets.
+    method
+        One of `METHODS`. There is no default, since no approximation is safe everywhere.
+    greeks
+        Any of ``"delta"``, ``"gamma"``, ``"vega"``, ``"cega"``, ``"theta"``, ``"rho"``, ``"gamma_matrix"``
+        and ``"cega_matrix"``: derivatives of the method's own price, per unit change of the parameter.
+    seed
+        Chooses the random numbers of ``"mc"``.
+    **settings
+        The method's settings.
+
+    Returns
+    -------
+    Result
+        Where the method does not apply or fails, the price is NaN and the status and message say why.
+
+    Raises
+    ------
+    InputError
+        If the option and the model do not fit together, or a name or a setting is wrong.
+
+    Examples
+    --------
+    Table 2 of Deelstra, Petkovic and Vanmaele (2008):
+
+    >>> from pricing import GBM, Option, price
+    >>> market = GBM(spot=[100, 40], volatility=[0.4, 0.17], correlation=0.12, rate=0.05)
+    >>> result = price(Option([1, -1], strike=60, maturity=1), market, "hybmm_icub", greeks=["delta"])
+    >>> round(result.price, 4), result.greeks["delta"].round(4)
+    (17.0391, array([ 0.6078, -0.4484]))
+    """
+    if not isinstance(option, Option):
+        raise InputError("option", f"must be an Option, not {type(option).__name__}")
+    if not isinstance(model, Model):
+        raise InputError("model", f"must be a model such as GBM(...), not {type(model).__name__}")
+    if not isinstance(method, str):
+        raise InputError("method", f"must be a name; {suggest(method, METHODS)}")
+    if type(seed) is not int or seed < 0:
+        if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
+            raise InputError("seed", f"must be a whole number that is not negative, not {seed!r}")
+        seed = int(seed)
     chosen = lookup(method)
-    values, status = chosen.quote(Batch.of(option, model), chosen.configure(settings))
-    notes = []
-    if (status == NOT_APPLICABLE).any():
-        notes.append(f"{chosen.name} applies to: {chosen.applies_to}")
-    if (status == FAILED).any():
-        notes.append(f"{chosen.name} failed: {chosen.failure}")
-    cells = cells_asked(option, model)
+    settings = chosen.configure(settings)
+    names = () if isinstance(greeks, tuple) and not greeks else check_names(greeks)
+    batch, cells = Batch.of(option, model, seed), cells_asked(option, model)
+    if cells == (0, 0) and not names:
+        values, status = chosen.quote(batch, settings)
+        if status.item() == OK:
+            return Result(values.item(), Status.OK)
+        found: dict[str, Array] = {}
+    else:
+        values, status, found = _in_blocks(chosen, batch, settings, names)
+    message = _explain(chosen, status, found)
+    found = {name: _plain(greek[cells]) for name, greek in found.items()}
     codes = status[cells]
-    return Result(values[cells], codes if np.ndim(codes) else Status(int(codes)), "; ".join(notes))
+    return Result(_plain(values[cells]), codes if codes.ndim else Status(int(codes)), message, found)
 
 
 def cells_asked(option: Option, model: Model) -> tuple[Any, Any]:
     """The index that drops the axes of an ``(M, K, ...)`` array that the input did not have."""
-    return (slice(None) if count_markets(option, model) else 0, slice(None) if np.ndim(option.strike) else 0)
+    markets = slice(None) if option.markets or model.extents[0] else 0
+    return markets, 0 if isinstance(option.strike, float) else slice(None)
+
+
+def _in_blocks(
+    method: Method, batch: Batch, settings: dict[str, Any], names: tuple[str, ...]
+) -> tuple[Array, Codes, dict[str, Array]]:
+    size = max(1, BLOCK // batch.n_terms**2)
+    if len(batch) <= size:
+        return *method.quote(batch, settings), sensitivities(method, batch, settings, names) if names else {}
+    blocks = (batch.take(slice(start, start + size)) for start in range(0, len(batch), size))
+    values, status, found = zip(
+        *(_in_blocks(method, block, settings, names) for block in blocks), strict=True
+    )
+    greeks = {name: np.concatenate([each[name] for each in found]) for name in names}
+    return np.concatenate(values), np.concatenate(status), greeks
+
+
+def _explain(method: Method, status: Codes, greeks: dict[str, Array]) -> str:
+    notes = []
+    if (status == NOT_APPLICABLE).any():
+        notes.append(f"{method.name} applies to: {method.applies_to}")
+    if (status == FAILED).any():
+        notes.append(f"{method.name} failed: {method.failure}")
+    if missing := [name for name, values in greeks.items() if np.isnan(values[status == OK]).any()]:
+        notes.append(f"{method.name} gives no {' or '.join(missing)} in some cells: {NO_GREEK}")
+    return "; ".join(notes)
+
+
+def _plain(values: Any) -> Numbers:
+    return values if values.ndim else float(values)

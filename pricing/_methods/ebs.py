@@ -9,10 +9,20 @@ References
 Pellegrino (2016), section 3.
 """
 
+from collections.abc import Collection
 from functools import partial
 
+from pricing._batch import Batch
+from pricing._greeks.chain import spot_deltas
 from pricing._method import Method
-from pricing._numerics.kirk_boundary import kirk_boundary_calls
+from pricing._numerics.kirk_boundary import kirk_boundary_calls, kirk_boundary_slopes
+from pricing._types import Array
+
+
+def analytic(batch: Batch, names: Collection[str]) -> dict[str, Array]:
+    """The delta of the formula, with the boundary moving as the spots do."""
+    return {"delta": spot_deltas(batch, kirk_boundary_slopes(batch))} if "delta" in names else {}
+
 
 METHOD = Method(
     name="ebs",
@@ -23,4 +33,5 @@ METHOD = Method(
     formula=partial(kirk_boundary_calls, true_payoff=True),
     seconds=lambda n, strikes: 1e-7 + 6e-10 * n * n + 3e-9 * (n + 3) * (strikes + 4),
     bound="lower",
+    analytic=analytic,
 )

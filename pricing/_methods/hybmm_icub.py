@@ -10,6 +10,7 @@ Deelstra, Petkovic and Vanmaele (2008), section 3.1 and proposition 7; Wälchli 
 """
 
 from pricing._batch import Batch
+from pricing._greeks.two_legs import matched_leg_greeks
 from pricing._method import Method
 from pricing._numerics.matched_legs import NO_MATCH, matched_legs
 from pricing._numerics.two_lognormals import spread_calls
@@ -30,4 +31,5 @@ METHOD = Method(
     formula=formula,
     seconds=lambda n, strikes: 5e-7 + 2e-9 * n * n + 4e-7 * strikes,
     failure=NO_MATCH,
+    analytic=matched_leg_greeks,
 )

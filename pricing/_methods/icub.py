@@ -11,6 +11,7 @@ Cost: O(N^2) per market, and O(N) per strike at each of 25 to 2,500 nodes, more 
 import numpy as np
 
 from pricing._batch import Batch
+from pricing._greeks.two_legs import two_term_greeks
 from pricing._method import Method
 from pricing._numerics.conditioning import at_last_fixing, deviations, loadings
 from pricing._numerics.two_factor import two_factor_batch
@@ -43,4 +44,5 @@ METHOD = Method(
     seconds=lambda n_terms, n_strikes: 5e-6 * (1 + n_terms) + (2e-6 + 8e-8 * n_terms) * n_strikes,
     failure="a forward overflows, or volatility x sqrt(maturity) is above 25",
     bound="upper",
+    analytic=two_term_greeks,
 )

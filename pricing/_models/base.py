@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricing._fields import Stackable, check_correlation, common_size, per_asset, per_market, per_pair
+from pricing._fields import Stackable, check_correlation, common_size, lazy, per_asset, per_market, per_pair
 from pricing._types import Array, InputError, Mask, Numbers, suggest
 
 FX_MODES = ("none", "quanto", "composite", "flexo")
@@ -52,7 +52,7 @@ class Model(Stackable, ABC):
     foreign_rate: Numbers = per_market(0.0)
 
     def __post_init__(self) -> None:
-        if self.fx not in FX_MODES:
+        if not isinstance(self.fx, str) or self.fx not in FX_MODES:
             raise InputError("fx", f"{self.fx!r} is unknown; {suggest(self.fx, FX_MODES)}")
         self._check_fields()
         common_size(self.extents[0], "markets")
@@ -67,6 +67,23 @@ class Model(Stackable, ABC):
                 reason = "with the assets' correlations, the matrix is not positive semi-definite"
                 raise InputError(error.key, reason, error.markets) from None
         return full
+
+    def laid_out(self, n_markets: int, n_assets: int) -> Self:
+        """`stacked`, checked against an option's size. One market is kept, to be priced again."""
+        kept = self._single if n_markets == 1 else {}
+        if n_assets not in kept:
+            common_size({"weights": n_assets} | self.extents[1], "assets")
+            kept[n_assets] = self.stacked(n_markets, n_assets)
+        return kept[n_assets]
+
+    @lazy
+    def _single(self) -> dict[int, Any]:
+        return {}
+
+    @lazy
+    def has_jumps(self) -> bool:
+        """Whether some market is not `lognormal`."""
+        return not self.lognormal().all()
 
     def joint_correlation(self) -> Array:
         """The correlations of the assets and then, if there is one, of the exchange rate."""
@@ -125,6 +142,11 @@ class Model(Stackable, ABC):
             return local * (self.fx_spot[:, None] * growth)[:, None, :]
         return local
 
+    def weighted_forwards(self, weights: Array, times: Array) -> Array:
+        """The signed forwards ``(M, N)`` of the terms of an average over the fixings."""
+        terms = self.forwards(times) * (weights / times.shape[1])[:, :, None]
+        return np.ascontiguousarray(terms.reshape(len(weights), -1))
+
     def covariance(self, times: Array) -> Array:
         """``C``, of shape ``(M, N, N)``."""
         cov = self._local_covariance(times)
@@ -132,8 +154,8 @@ class Model(Stackable, ABC):
             cross = self._fx_covariance(times)[:, :, :, None, :]
             own = self.fx_volatility[:, None, None] ** 2 * overlap(times)
             cov += cross + cross.transpose(0, 3, 4, 1, 2) + own[:, None, :, None, :]
-        size = cov.shape[1] * cov.shape[2]
-        return np.ascontiguousarray(cov.reshape(-1, size, size))
+        n_markets, n_assets, n_fixings = cov.shape[:3]
+        return np.ascontiguousarray(cov.reshape(n_markets, n_assets * n_fixings, n_assets * n_fixings))
 
     def discount(self, maturity: Array) -> Array:
         """Today's domestic value ``(M,)`` of one unit of payoff."""

@@ -1,11 +1,13 @@
 """Correlated geometric Brownian motions."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pricing._fields import per_asset
 from pricing._models.base import Model, overlap
+from pricing._numerics.compiled import kernel
 from pricing._types import Array, Numbers
 
 
@@ -18,13 +20,49 @@ class GBM(Model):
 
     dividend: Numbers = per_asset(0.0)
 
+    def weighted_forwards(self, weights: Array, times: Array) -> Array:
+        if self.fx != "none":
+            return super().weighted_forwards(weights, times)
+        terms = np.empty((len(times), weights.shape[1] * times.shape[1]))
+        _grow(weights, self.spot, self.rate, self.dividend, times, terms)
+        return terms
+
     def _local_forwards(self, times: Array, rate: Array) -> Array:
         carry = rate[:, None] - self.dividend
         return self.spot[:, :, None] * np.exp(carry[:, :, None] * times[:, None, :])
 
     def _local_covariance(self, times: Array) -> Array:
-        per_year = self.volatility[:, :, None] * self.volatility[:, None, :] * self.correlation
-        return per_year[:, :, None, :, None] * overlap(times)[:, None, :, None, :]
+        (n_markets, n_assets), n_fixings = self.spot.shape, times.shape[1]
+        covariance = np.empty((n_markets, n_assets, n_fixings, n_assets, n_fixings))
+        _covary(self.volatility, self.correlation, times, covariance)
+        return covariance
 
     def _exposure(self, times: Array) -> Array:
         return self.volatility[:, :, None, None] * overlap(times)[:, None]
+
+
+@kernel
+def _grow(weights: Array, spot: Array, rate: Array, dividend: Array, times: Array, terms: Array) -> None:
+    n_fixings = times.shape[1]
+    for m in range(len(terms)):
+        for i in range(spot.shape[1]):
+            share, carry = weights[m, i] / n_fixings, rate[m] - dividend[m, i]
+            for j in range(n_fixings):
+                terms[m, i * n_fixings + j] = spot[m, i] * math.exp(carry * times[m, j]) * share
+
+
+@kernel
+def _covary(volatility: Array, correlation: Array, times: Array, out: Array) -> None:
+    n_markets, n_assets, n_fixings = out.shape[:3]
+    for m in range(n_markets):
+        for i in range(n_assets):
+            own, horizon = volatility[m, i], times[m, 0]
+            if n_fixings == 1:
+                for a in range(n_assets):
+                    out[m, i, 0, a, 0] = own * volatility[m, a] * correlation[m, i, a] * horizon
+                continue
+            for j in range(n_fixings):
+                for a in range(n_assets):
+                    per_year, horizon = own * volatility[m, a] * correlation[m, i, a], times[m, j]
+                    for b in range(n_fixings):
+                        out[m, i, j, a, b] = per_year * min(horizon, times[m, b])

@@ -8,6 +8,7 @@ product of powers with exponents ``b = f/L`` or ``f/H``, scaled to have the mean
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
@@ -21,6 +22,37 @@ def kirk_boundary_calls(batch: Batch, true_payoff: bool) -> tuple[Array, Codes]:
     calls = np.empty(batch.strikes.shape)
     _price(batch.forwards, batch.covariance, batch.strikes, true_payoff, calls)
     return calls, np.full(calls.shape, OK, np.int8)
+
+
+def kirk_boundary_slopes(batch: Batch) -> Array:
+    """The value's derivative in each forward, ``(M, K, N)``; NaN if exercise is sure.
+
+    The true payoff is worth ``sum_k f_k Phi(y_k) - K Phi(d)`` with ``y = d + Cb/v`` and ``v^2 = b'Cb``.
+    A forward moves that directly, through its own exponent, and through its leg's total.
+    """
+
+    def total(terms: Array) -> Array:
+        return terms.sum(axis=2, keepdims=True)
+
+    f, strike, covariance = batch.forwards[:, None, :], batch.strikes[:, :, None], batch.covariance
+    is_long = f > 0
+    longs, shorts = np.maximum(f, 0.0), np.maximum(-f, 0.0)
+    reverse = (strike + total(shorts) <= 0) | (total(longs) == 0)
+    low, high = total(longs) - strike * reverse, total(shorts) + strike * ~reverse
+    leg = np.where(is_long, low, high)
+    b, with_long, with_short = f / leg, longs @ covariance / low, shorts @ covariance / high
+    with_own, with_both = np.where(is_long, with_long, with_short), with_long - with_short
+    variance = total(b * with_both)
+    uncertain = (low > 0) & (high > 0) & (variance > 1e-9 * total(np.abs(b) * with_own))
+    v = np.sqrt(np.where(uncertain, variance, np.nan))
+    d = (np.log(low / high) - total(b * with_own) / 2) / v
+    y = d + with_both / v
+    q = f * np.exp(-y * y / 2) / math.sqrt(2 * math.pi)
+    by_d = total(q) - strike * np.exp(-d * d / 2) / math.sqrt(2 * math.pi)
+    with_q = (q[:, :, None, :] @ covariance[:, None])[:, :, 0]  # one product per cell, whatever the batch
+    by_b = (with_q - (total(q * with_both) / v + by_d * d) * with_both / v - by_d * with_own) / v
+    by_leg = np.where(is_long, -total(by_b * b * is_long), total(by_b * b * ~is_long))
+    return ndtr(y) + (by_b + by_leg + by_d / v) / leg
 
 
 @kernel

@@ -17,6 +17,7 @@ covariance needs no case of its own.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
@@ -28,10 +29,10 @@ REACH = 2.0
 """A negative strike is reversed if the short leg falls to ``-K`` within this many standard deviations."""
 
 
-def second_order_calls(batch: Batch, weighted: bool) -> tuple[Array, Codes]:
+def second_order_calls(batch: Batch, weighted: bool, reach: float = REACH) -> tuple[Array, Codes]:
     """Undiscounted calls and statuses, merging a leg with forward weights or else with equal ones."""
     calls, status = np.empty(batch.strikes.shape), np.empty(batch.strikes.shape, np.int8)
-    _price(batch.forwards, batch.covariance, batch.strikes, weighted, REACH, calls, status)
+    _price(batch.forwards, batch.covariance, batch.strikes, weighted, reach, calls, status)
     return calls, status
 
 
@@ -108,7 +109,7 @@ def _expand(
     side: float,
     weighted: bool,
     width: int,
-    short: Array,
+    short: NDArray[np.int64],
     vectors: Array,
     matrices: Array,
     lanes: Array,

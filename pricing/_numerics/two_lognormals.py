@@ -34,44 +34,67 @@ def spread_calls(legs: Array, strikes: Array, status: Codes) -> Array:
     return out[:, :, 0]
 
 
+def spread_derivatives(legs: Array, strikes: Array, status: Codes) -> Array:
+    """``(M, K, 6)``: the call, each leg's exercise probability, ``G_11``, ``G_22``, ``G_12``.
+
+    ``G_ij = E S_i S_j delta(S_1 - S_2 - K)``. All are NaN where a leg is missing or the legs move as one.
+    """
+    out = np.empty((*strikes.shape, 6))
+    _integrate(legs, strikes, status, out)
+    long, short, var_long, var_short, cross = legs.T
+    apart = var_long + var_short - 2 * cross > 1e-7 * (var_long + var_short)
+    out[~(apart & (long > 0) & (short > 0))] = np.nan
+    return out
+
+
 @kernel
 def _integrate(legs: Array, strikes: Array, status: Codes, out: Array) -> None:
-    table = np.empty((8, CAPACITY))
+    table = np.empty((9, CAPACITY))
     edges = np.empty((2, 2))
+    sums = np.empty(out.shape[2])
+    derive = len(sums) > 1
     for m in range(len(legs)):
         for reverse in range(2):
             f1, f2 = legs[m, reverse], legs[m, 1 - reverse]
-            var_1, sigma = legs[m, 2 + reverse], math.sqrt(legs[m, 3 - reverse])
-            b = min(max(legs[m, 4] / sigma, -math.sqrt(var_1)), math.sqrt(var_1)) if sigma > 0.0 else 0.0
-            s = math.sqrt(max(var_1 - b * b, 0.0))
+            deviation, sigma = math.sqrt(legs[m, 2 + reverse]), math.sqrt(legs[m, 3 - reverse])
+            b = min(max(legs[m, 4] / sigma, -deviation), deviation) if sigma > 0.0 else 0.0
+            s = math.sqrt((deviation - b) * (deviation + b))
+            if derive:
+                s = max(s, 1e-7 * max(deviation, sigma))  # the densities need a window to integrate over
             low, high = min(b, 0.0) - TAIL, max(b, sigma) + TAIL
             steepest = max(abs(b), abs(b - sigma)) / s
-            step = min(0.9 / math.sqrt(1.0 + steepest * steepest), 0.5 / (sigma * (1.0 + 0.0 * steepest)))
+            # The integrand is a bell of width 1/hypot(1, steepest), and ln(K + S_2) branches at i pi/sigma.
+            needed = (high - low) * math.sqrt((1.0 + steepest * steepest) / 0.8 + 5.0 * sigma * sigma)
             count = 0
             for k in range(strikes.shape[1]):
                 if (strikes[m, k] < 0.0) != reverse:
                     continue
-                strike, flip = abs(strikes[m, k]), 1.0 - 2.0 * reverse
+                strike = abs(strikes[m, k])
                 # The side out of the money is integrated, so that a small price keeps its sign.
                 side = 1.0 if f1 - f2 < strike else -1.0
-                value = 0.0
-                if status[m, k] != OK:
-                    value = math.nan
-                elif f1 == 0.0:
+                for i in range(len(sums)):
+                    sums[i] = 0.0
+                if status[m, k] != OK or f1 == 0.0:
                     pass
-                elif sigma == 0.0:
-                    value = black_call(side * f1, side * (strike + f2), s)
-                elif high - low < MOST_SHARED * step:
+                elif sigma == 0.0 and not derive:
+                    sums[0] = side * black_call(side * f1, side * (strike + f2), s)
+                elif needed < MOST_SHARED:
                     if count == 0:
-                        count = padded(int((high - low) / step) + 1)
+                        count = padded(int(needed) + 1)
                         for i in range(count):
                             table[0, i] = low + (i + 0.5) * (high - low) / count
                             table[1, i] = (high - low) / count
                         _tabulate(f1, f2, b, s, sigma, count, table)
-                    value = _black_sum(strike, s, side, count, table)
+                    _add_nodes(strike, s, side, count, table, sums)
                 else:
-                    value = _windows(f1, f2, strike, b, s, sigma, side, low, high, edges, table)
-                out[m, k, 0] = value + max(flip * (f1 - f2 - strike), 0.0)
+                    _add_windows(f1, f2, strike, b, s, sigma, side, low, high, edges, table, sums)
+                flip = 1.0 - 2.0 * reverse
+                out[m, k, 0] = side * sums[0] + max(flip * (f1 - f2 - strike), 0.0)
+                if derive:
+                    complement = side * flip < 0.0
+                    out[m, k, 1 + reverse] = 1.0 - sums[1] / f1 if complement else sums[1] / f1
+                    out[m, k, 2 - reverse] = 1.0 - sums[2] / f2 if complement else sums[2] / f2
+                    out[m, k, 3 + reverse], out[m, k, 4 - reverse], out[m, k, 5] = sums[3], sums[4], sums[5]
 
 
 @kernel
@@ -87,21 +110,28 @@ def _tabulate(f1: float, f2: float, b: float, s: float, sigma: float, count: int
 
 
 @kernel
-def _black_sum(strike: float, s: float, side: float, count: int, table: Array) -> float:
-    """The quadrature of Black's call (``side = 1``) or put over the tabulated nodes."""
+def _add_nodes(strike: float, s: float, side: float, count: int, table: Array, sums: Array) -> None:
+    """Add the nodes' share of the payoff, of both terms and of the densities, on one side of the boundary."""
     scale = side / s
     for i in range(count):
-        hurdle = strike + table[5, i]
-        d = (table[2, i] - log(hurdle)) * scale
-        table[6, i] = table[4, i] * norm_cdf(d + side * s) - table[3, i] * hurdle * norm_cdf(d)
+        d = table[6, i] = (table[2, i] - log(strike + table[5, i])) * scale
+        table[7, i], table[8, i] = table[4, i] * norm_cdf(d + side * s), table[3, i] * norm_cdf(d)
     total = 0.0
     for i in range(count):
-        total += table[6, i]
-    return side * total
+        total += table[7, i] - (strike + table[5, i]) * table[8, i]
+    sums[0] += total
+    if len(sums) > 1:
+        for i in range(count):
+            short, density = table[5, i], table[3, i] * norm_pdf(table[6, i]) / s
+            sums[1] += table[7, i]
+            sums[2] += table[8, i] * short
+            sums[3] += density * (strike + short)
+            sums[4] += density * short * short / (strike + short)
+            sums[5] += density * short
 
 
 @kernel
-def _windows(
+def _add_windows(
     f1: float,
     f2: float,
     strike: float,
@@ -113,8 +143,9 @@ def _windows(
     high: float,
     edges: Array,
     table: Array,
-) -> float:
-    """The call or put where the integrand is steep."""
+    sums: Array,
+) -> None:
+    """As `_add_nodes`, where the integrand is steep."""
     mu, median = log(f1) - 0.5 * (b * b + s * s), f2 * exp(-0.5 * sigma * sigma)
     peak = low if b <= 0.0 else high
     if 0.0 < b < sigma:
@@ -140,17 +171,16 @@ def _windows(
 
     # The call is sure to be exercised between the inner edges, and the put beyond the outer ones.
     edge = int(side > 0.0)
-    value = 0.0
     for term in range(3):
         amount, shift = (f1, b) if term == 0 else (-f2, sigma) if term == 1 else (-strike, 0.0)
         left, right = edges[0, edge] - shift, edges[1, edge] - shift
-        if side < 0.0:
-            below, above = edges[0, 0] > low, edges[1, 0] < high
-            value -= amount * (below * norm_cdf(left) + above * norm_cdf(-right))
-        else:
-            value += amount * (
-                norm_cdf(-left) - norm_cdf(-right) if left > 0.0 else norm_cdf(right) - norm_cdf(left)
-            )
+        if side > 0.0 and left > 0.0:
+            left, right = -right, -left  # a difference of two small numbers keeps its digits
+        below, beyond = norm_cdf(left), norm_cdf(side * right)
+        chance = beyond - below if side > 0.0 else below * (edges[0, 0] > low) + beyond * (edges[1, 0] < high)
+        sums[0] += amount * chance
+        if len(sums) > 1 and term < 2:
+            sums[1 + term] += abs(amount) * chance
 
     for branch in range(2):
         start, width = edges[branch, 0], edges[branch, 1] - edges[branch, 0]
@@ -167,6 +197,5 @@ def _windows(
             count += 16
             if count == CAPACITY or panel == panels - 1:
                 _tabulate(f1, f2, b, s, sigma, count, table)
-                value += _black_sum(strike, s, side, count, table)
+                _add_nodes(strike, s, side, count, table, sums)
                 count = 0
-    return value
