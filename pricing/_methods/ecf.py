@@ -8,12 +8,15 @@ without jumps and typically hundreds with them, at O(N) each, or O(N^2) with com
 pays that for each strike; a single leg pays it once, and O(Q) per strike.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from pricing._batch import Batch
+from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, unpriced
 from pricing._numerics.half_space import FAILURE, Terms
-from pricing._numerics.power_boundary import power_boundary_calls
+from pricing._numerics.power_boundary import power_boundary_calls, power_boundary_slopes
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 
@@ -22,6 +25,13 @@ def formula(batch: Batch) -> tuple[Array, Codes]:
         return unpriced(batch, NOT_APPLICABLE)
     calls = power_boundary_calls(Terms.of(batch), batch.strikes)
     return calls, np.full(calls.shape, OK, dtype=np.int8)
+
+
+def analytic(batch: Batch, names: Collection[str]) -> dict[str, Array]:
+    """Deltas under the integral, as in Pellegrino (8), but with the exercise rule following the spots."""
+    if "delta" not in names or batch.n_fixings > 1:
+        return {}
+    return {"delta": spot_deltas(batch, power_boundary_slopes(Terms.of(batch), batch.strikes))}
 
 
 METHOD = Method(
@@ -35,4 +45,5 @@ METHOD = Method(
     failure=FAILURE,
     any_model=True,
     bound="lower",
+    analytic=analytic,
 )
