@@ -31,6 +31,9 @@ class Chunks:
     def __contains__(self, name: str) -> bool:
         return name in self._arrays
 
+    def array(self, name: str) -> Any:
+        return self._arrays[name]
+
     def dims(self, name: str) -> tuple[str, ...]:
         return tuple(self._arrays[name].metadata.dimension_names or ())
 

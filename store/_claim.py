@@ -31,6 +31,8 @@ class Claim:
             raise StoreError(f"{self.files.location} is a file, not a store: choose another path")
         children, inside = set(self.files.children()) - LITTER, self.files.children(LEDGER)
         if ROOT not in children and any(name.startswith((CLAIM, LOCK)) for name in inside):
+            if "done" in inside:
+                raise StoreError(f"{self.files.location} has results but no {ROOT}: restore that file")
             return None
         if not children or (children == {LEDGER} and not inside):
             return None
@@ -52,13 +54,28 @@ class Claim:
                     raise StoreError(
                         f"another run is writing to {self.files.location}: wait for it"
                     ) from None
-            self.files.write(f"{LEDGER}/{CLAIM}", self.token.encode())
-            yield
+            try:
+                yield
+            finally:
+                with contextlib.suppress(OSError):
+                    self._tidy()
+
+    def announce(self) -> None:
+        """Leave the token for workers to find. Those of an earlier run stop when they see it."""
+        self.files.write(f"{LEDGER}/{CLAIM}", self.token.encode())
+
+    def _tidy(self) -> None:
+        """Leave no trace of a run that never came to create its store."""
+        untouched = self.files.children() == [LEDGER] and set(self.files.children(LEDGER)) <= {CLAIM, LOCK}
+        if untouched and holder(self.files.location) in (self.token, None):
+            self.files.remove(LEDGER)
+            if self.files.local:
+                Path(self.files.location).rmdir()
 
     def create(self, metadata: Mapping[str, bytes]) -> None:
         """Put an empty store in place of what `inspect` accepted.
 
-        The root goes first and comes last, so a process killed in between leaves a free place.
+        The root goes before the arrays and comes after them, so that a killed process leaves a free place.
         """
         old = self.inspect()
         children = set(self.files.children()) - LITTER - {LEDGER, ROOT}
@@ -66,11 +83,10 @@ class Claim:
             raise StoreError(
                 f"{self.files.location} also holds {min(foreign)}, which is not ours to remove: move it"
             )
-        self.files.remove(ROOT)
-        for name in children:
-            self.files.remove(name)
         for name in set(self.files.children(LEDGER)) - {CLAIM, LOCK}:
             self.files.remove(f"{LEDGER}/{name}")
+        for name in (ROOT, *children):
+            self.files.remove(name)
         for key, content in metadata.items():
             self.files.write(key, content)
 

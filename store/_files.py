@@ -80,8 +80,7 @@ class Files:
         path = f"{self._root}/{key}"
         with contextlib.suppress(FileNotFoundError), self.errors():
             if self._fs.isdir(path):
-                # `rm` would read brackets and stars in the store's own path as a pattern.
-                self._fs.rm(path if self.local else self._fs.find(path), recursive=self.local)
+                self._fs.rm(path, recursive=True)
             else:
                 self._fs.rm_file(path)
 

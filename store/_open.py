@@ -32,7 +32,7 @@ def read_root(files: Files) -> dict[str, Any]:
         raise StoreError(f"{files.location} is not a basket-sweep store, or its {ROOT} is damaged")
     if (version := root["attributes"].get("format_version")) != FORMAT_VERSION:
         raise StoreError(
-            f"{files.location} has format version {version}, and this release reads version {FORMAT_VERSION}: "
+            f"{files.location} has format version {version}, and this release reads {FORMAT_VERSION}: "
             "upgrade basket-sweep"
         )
     if not root.get("consolidated_metadata"):

@@ -1,0 +1,50 @@
+"""``sweep run``."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+StudyArgument = Annotated[str, typer.Argument(help="A study file, a ready-made study's name, or a store.")]
+
+
+def run(
+    study: StudyArgument,
+    out: Annotated[str, typer.Option(metavar="PATH", help="The store: a path or URL that all workers see.")],
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; one per core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead.")
+    ] = None,
+    reuse: Annotated[
+        str | None, typer.Option(metavar="OLD", help="Copy what is still valid from this store.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the store at --out.")] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Compute failed and timed-out cells again.")
+    ] = False,
+) -> None:
+    """Compute what a store lacks of a study, and print its summary."""
+    try:
+        import sweep
+        from sweep._summary import print_summary
+
+        # Every loss that matters comes back as an error of ours; Dask's own account of it is a traceback.
+        for name in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        dataset = sweep.run(
+            study,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            reuse=reuse,
+            overwrite=overwrite,
+            retry_failed=retry_failed,
+        )
+    except KeyboardInterrupt:
+        again = "the same command without --overwrite" if overwrite else "the same command"
+        print(f"\nInterrupted. What was finished is kept: run {again} to resume.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    print_summary(dataset)

@@ -1,0 +1,54 @@
+"""``sweep status``."""
+
+from typing import Annotated
+
+import typer
+
+StoreArgument = Annotated[str, typer.Argument(help="A store's path or URL.")]
+SHOWN = 3  # reasons per method, and ten times as many damaged files
+
+
+def status(
+    store: StoreArgument,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Also check every chunk against its checksum.")
+    ] = False,
+) -> None:
+    """Show how far a store is, and what failed. Exits with 1 if it is partial or damaged."""
+    from collections import Counter
+
+    from store._chunks import Chunks
+    from store._layout import STATUSES
+    from store._progress import survey
+
+    chunks = Chunks(store)
+    found = survey(chunks, verify=verify)
+    done, total = int(found.done.sum()), len(found.done)
+    state = "damaged" if found.damaged else "partial" if done < total else "complete"
+    checked = ", checksums hold" if verify and not found.damaged else ""
+    print(f"{chunks.attrs['name']}: {state}, {done:,} of {total:,} blocks{checked}\n")
+
+    codes = found.counts.sum(axis=0).nonzero()[0]
+    width = max(map(len, found.rows))
+    print(" " * width + "".join(f"  {STATUSES[code]:>11}" for code in codes))
+    for name, counts in zip(found.rows, found.counts, strict=True):
+        print(
+            f"{name:<{width}}"
+            + "".join(f"  {counts[code]:>{max(len(STATUSES[code]), 11)},}" for code in codes)
+        )
+
+    told: Counter[str] = Counter()
+    for (who, code, why), cells in found.reasons.most_common():
+        told[who] += 1
+        if told[who] <= SHOWN:
+            print("\n" * (told.total() == 1) + f"{who}: {cells:,} {STATUSES[code]}: {why}")
+    for who, count in told.items():
+        if count > SHOWN:
+            print(f"{who}: {count - SHOWN:,} more reasons")
+    if found.troubled.any():
+        print("\n`sweep run --retry-failed` tries failed and timed-out cells again.")
+    if found.damaged:
+        print(f"\n{len(found.damaged):,} missing or damaged:", *found.damaged[: 10 * SHOWN], sep="\n  ")
+    if state != "complete":
+        print("\n`sweep run` with the same study computes what is missing.")
+        raise typer.Exit(1)

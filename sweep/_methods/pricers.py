@@ -1,0 +1,134 @@
+"""Turning a study's ``methods`` into pricers that can be sent to workers."""
+
+import functools
+import importlib
+import importlib.metadata
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from pricing import METHODS, InputError
+from pricing._method import Method
+from pricing._registry import lookup
+from pricing._types import suggest
+from sweep._errors import StudyError
+from sweep._methods import shipping
+from sweep._methods.adapter import adapt, rough_seconds
+from sweep._study.study import MethodEntry, Study
+
+ENTRY_POINTS = "basket_sweep.methods"
+
+
+@dataclass(frozen=True)
+class Pricer:
+    """A method with its settings, under its label."""
+
+    label: str
+    name: str
+    settings: Mapping[str, Any]
+    version: str
+    summary: str
+    bound: str | None = None
+    code: bytes | None = None  # a user's function, pickled
+    batched: bool = False
+    paths: tuple[str, ...] = ()  # where the modules that it imports may lie
+
+    def method(self) -> Method:
+        """The method. A user's code is loaded here, so call this only where it may crash."""
+        return lookup(self.name) if self.code is None else _unpack(self.name, self.code, self.paths)
+
+    def seconds(self, n_terms: int, n_strikes: int) -> float:
+        """Rough CPU time per market."""
+        if self.code is None:
+            return lookup(self.name).seconds(n_terms, n_strikes, **self.settings)
+        return rough_seconds(n_terms, n_strikes, self.batched)
+
+    def record(self) -> dict[str, Any]:
+        """What the store keeps of it."""
+        return {
+            key: getattr(self, key) for key in ("label", "name", "settings", "version", "summary", "bound")
+        }
+
+
+def resolve(study: Study) -> tuple[Pricer, ...]:
+    """The study's pricers. This imports the user's modules that it names."""
+    pricers = []
+    for entry in study.methods:
+        try:
+            pricers.append(_built_in(entry) if entry.name in METHODS else _users(entry, study.folder))
+        except InputError as error:
+            raise StudyError(f"methods: {entry.label}: {error}") from None
+    return tuple(pricers)
+
+
+def plugins() -> dict[str, importlib.metadata.EntryPoint]:
+    """The methods that installed packages offer, by name."""
+    return {point.name: point for point in importlib.metadata.entry_points(group=ENTRY_POINTS)}
+
+
+def _built_in(entry: MethodEntry) -> Pricer:
+    method = lookup(entry.name)
+    settings = method.configure(entry.settings)
+    return Pricer(entry.label, entry.name, settings, str(method.version), method.summary, method.bound)
+
+
+def _users(entry: MethodEntry, folder: Path) -> Pricer:
+    paths = tuple(dict.fromkeys([str(folder), str(Path.cwd())]))
+    function = entry.function or _find(entry.name, paths)
+    try:
+        inspect.signature(function).bind("option", "model", **entry.settings)
+    except (TypeError, ValueError) as error:
+        call = ", ".join(["option", "model", *(f"{key}=..." for key in entry.settings)])
+        raise StudyError(f"methods: {entry.name} cannot be called with ({call}): {error}") from None
+    bound = getattr(function, "bound", None)
+    if bound not in (None, "lower", "upper"):
+        raise StudyError(f'methods: {entry.name}.bound must be "lower" or "upper", not {bound!r}')
+    try:
+        code = shipping.pack(function)
+    except Exception as error:
+        raise StudyError(f"methods: {entry.name} cannot be sent to the workers: {error}") from None
+    return Pricer(
+        entry.label,
+        entry.name,
+        entry.settings,
+        version=str(getattr(function, "version", None) or shipping.fingerprint(function)),
+        summary=(inspect.getdoc(getattr(function, "func", function)) or "").partition("\n")[0],
+        bound=bound,
+        code=code,
+        batched=bool(getattr(function, "batched", False)),
+        paths=(*paths, *shipping.import_roots(function)),
+    )
+
+
+def _find(name: str, paths: tuple[str, ...]) -> Callable[..., Any]:
+    module, colon, attribute = name.partition(":")
+    if module == "quantlib" and colon:
+        from sweep._methods.quantlib import engine_method  # an optional extra
+
+        return engine_method(attribute)
+    if not colon and name not in plugins():
+        raise StudyError(f"methods: {name!r} is unknown; {suggest(name, [*METHODS, *plugins()])}")
+    added = [path for path in paths if path not in sys.path]
+    sys.path[:0] = added
+    importlib.invalidate_caches()
+    try:
+        if not colon:
+            return plugins()[name].load()
+        found: Any = functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+        return found
+    except (Exception, SystemExit) as error:
+        raise StudyError(f"methods: {name} cannot be imported: {type(error).__name__}: {error}") from None
+    finally:
+        for path in added:
+            sys.path.remove(path)
+
+
+@functools.lru_cache(maxsize=32)
+def _unpack(name: str, code: bytes, paths: tuple[str, ...]) -> Method:
+    sys.path.extend(path for path in paths if path not in sys.path)
+    return adapt(name, cloudpickle.loads(code))

@@ -1,0 +1,170 @@
+"""Running a study into a store."""
+
+import dataclasses
+import logging
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import xarray as xr
+
+import store
+from store._chunks import Chunks
+from store._claim import Claim
+from store._files import PathLike, locate
+from store._layout import blocks_of, study_of
+from store._progress import survey
+from sweep._cluster import Pool, check_workers, connect
+from sweep._dispatch import Dispatcher
+from sweep._errors import RunError, StudyError
+from sweep._methods.pricers import resolve
+from sweep._plan import Plan, plan
+from sweep._progress import Meter, duration
+from sweep._provenance import attributes, difference
+from sweep._study.load import build, load
+from sweep._study.sources import Source
+from sweep._work.job import Job, versions
+from sweep._work.reuse import counterparts
+
+log = logging.getLogger("sweep")
+
+
+def run(
+    study: Source,
+    out: PathLike,
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    reuse: PathLike | None = None,
+    overwrite: bool = False,
+    retry_failed: bool = False,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Compute what the store at `out` lacks of a study, and open it.
+
+    Parameters
+    ----------
+    study
+        The path of a study file, the name of a ready-made study, the path of a store whose study is to
+        be run again, or a mapping of the form of a study file. Its ``methods`` may hold functions.
+    out
+        A path or URL that every worker sees.
+    client, workers, scheduler
+        At most one of: a Dask client or cluster object, which is left running; the number of processes
+        of a local cluster (by default one per core); the address of a scheduler.
+    reuse
+        Another store, from which every cell that is still valid is copied.
+    overwrite
+        Replace the store at `out`. Nothing but a store is ever removed.
+    retry_failed
+        Also compute the cells that failed or timed out.
+    progress
+        Show progress on standard error.
+
+    Raises
+    ------
+    StudyError, store.StoreError
+        For bad input, before any work starts.
+    RunError
+        If the run stops early. The same call then resumes it.
+    """
+    start = time.monotonic()
+    if sum(choice is not None for choice in (client, workers, scheduler)) > 1:
+        raise StudyError("give only one of workers, scheduler and client")
+    if workers is not None and workers < 1:
+        raise StudyError(f"workers: must be at least 1, not {workers}")
+    checked = load(study)
+    pricers = resolve(checked)
+    attrs = attributes(checked, pricers)
+    claim = Claim(out)
+    location = claim.files.location
+    job = Job(location, claim.token, pricers, versions(pricers), checked.resolved.get("timeout"))
+    with _refusing(location):
+        root = _resumable(claim, attrs, overwrite)
+        planned = plan(checked, pricers, blocks_of(root) if root else None)
+        if reuse is not None:
+            job = dataclasses.replace(job, reuse=_reusable(reuse, location, attrs, planned))
+
+    with _refusing(location), claim.held():
+        if _resumable(claim, attrs, overwrite) != root:
+            raise store.StoreError(f"another run has just changed {location}: try again")
+        if root is not None:
+            found = survey(Chunks(location), verify=True)
+            if found.damaged:
+                log.warning(
+                    "%d damaged files, such as %s, will be computed again",
+                    len(found.damaged),
+                    found.damaged[0],
+                )
+            wanted = ~found.done | (found.troubled & retry_failed)
+            if not wanted.any():
+                log.info("Nothing to do: %s is complete", location)
+                return store.open(location)
+        with connect(client, scheduler, workers) as connected:
+            claim.announce()
+            check_workers(connected, job)  # before an old store is given up
+            if root is None:
+                coords = {axis.name: (axis.name, axis.labels) for axis in checked.axes}
+                coords |= {
+                    key: (axis.name, values) for axis in checked.axes for key, values in axis.sets.items()
+                }
+                claim.create(planned.layout.metadata(coords, attrs))
+                wanted = ~survey(Chunks(location)).done
+            count = int(wanted.sum())
+            kept = f"; {len(wanted) - count:,} more are done already" if count < len(wanted) else ""
+            log.info(
+                "%s: %s scenarios x %d methods, in %s blocks%s",
+                attrs["name"],
+                f"{checked.n_scenarios:,}",
+                len(pricers),
+                f"{count:,}",
+                kept,
+            )
+            with Meter(planned.seconds(wanted), count, progress) as meter:
+                dispatcher = Dispatcher(Pool(connected), job, meter)
+                dispatcher.run(planned.tasks(wanted))
+    took = duration(time.monotonic() - start)
+    log.info(
+        "Computed %s prices and reused %s in %s", f"{dispatcher.computed:,}", f"{dispatcher.reused:,}", took
+    )
+    return store.open(location)
+
+
+def _resumable(claim: Claim, attrs: Mapping[str, Any], overwrite: bool) -> dict[str, Any] | None:
+    """The root of the store to resume; None if a new one is to be made."""
+    root = claim.inspect()
+    if root is None or overwrite:
+        return None
+    if key := difference(attrs, root["attributes"]):
+        raise store.StoreError(
+            f"{claim.files.location} holds a different study ({key} differs). Choose another --out, "
+            "with --reuse to keep what is still valid, or add --overwrite to replace it"
+        )
+    return root
+
+
+def _reusable(reuse: PathLike, location: str, attrs: Mapping[str, Any], planned: Plan) -> str:
+    old = locate(reuse)
+    first, second = (path if "://" in path else os.path.realpath(path) for path in (old, location))
+    if f"{first}/".startswith(f"{second}/") or f"{second}/".startswith(f"{first}/"):
+        raise StudyError("--reuse needs a store apart from --out, since the old one is never changed")
+    old_attrs = Chunks(old).attrs
+    if not counterparts(attrs, planned.study, old_attrs, build(study_of(old_attrs))):
+        log.warning("Nothing in %s can be reused: its seed, Greeks, methods or their versions differ", old)
+    elif old_attrs["processor"] != attrs["processor"]:
+        log.warning("Times taken from %s were measured on another processor: %s", old, old_attrs["processor"])
+    return old
+
+
+@contextmanager
+def _refusing(location: str) -> Iterator[None]:
+    """Give the driver's own trouble with the storage a plain message."""
+    try:
+        yield
+    except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
+        raise store.StoreError(f"cannot use {location}: {error}") from None
+    except OSError as error:
+        raise RunError(f"could not write to {location}: {error}") from None

@@ -1,0 +1,160 @@
+"""Reading a study, and refusing any mistake in it."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pricing import METHODS, InputError
+from pricing._greeks.bumps import GREEKS
+from pricing._reference.settings import Settings
+from pricing._types import suggest
+from sweep._errors import StudyError
+from sweep._study import limits, sources
+from sweep._study.axes import Axis, grid_axis, sample_axis
+from sweep._study.consistency import check_study
+from sweep._study.parameters import MATRICES
+from sweep._study.schema import Reference, StudyFile, parse
+from sweep._study.study import MethodEntry, Study
+from sweep._study.tables import fixed_table, matrix_file, overlay, under
+
+ENGINES = ("conditional", "plain", "none")
+
+
+def load(source: sources.Source) -> Study:
+    """The checked study at `source`, or a `StudyError` that names the key at fault."""
+    content, path = sources.read(source)
+    try:
+        study = build(content, path)
+        check_study(study)
+    except InputError as error:
+        raise StudyError(f"{path}: {error}" if path else str(error)) from None
+    return study
+
+
+def build(content: Mapping[str, Any], path: Path | None = None) -> Study:
+    """A study whose every value is valid on its own."""
+    file = parse(StudyFile, content)
+    folder = path.parent.absolute() if path else Path.cwd()
+    methods = _methods(file.methods)
+    for greek in file.greeks:
+        if greek not in GREEKS:
+            raise InputError("greeks", f"{greek!r} is unknown; {suggest(greek, GREEKS)}")
+    greeks = tuple(greek for greek in GREEKS if greek in file.greeks)
+    with under("reference"):
+        reference = _reference(file.reference, greeks)
+    with under("base"):
+        base = fixed_table(file.base, folder, None)
+    named = _cases(file, folder, base.get("asset_names"))
+    cases = tuple(overlay(base, case) for case in named.values()) or (base,)
+    axes = _axes(file, list(named), cases)
+    resolved = {
+        "name": file.name or (path.stem if path else "study"),
+        "seed": file.seed,
+        "methods": [{"name": entry.name, "label": entry.label, **entry.settings} for entry in methods],
+        "greeks": list(greeks),
+        "base": base,
+        "grid": file.grid,
+        "cases": [{"name": name, **case} for name, case in named.items()],
+        "matrices": _matrices(file, axes, cases, folder),
+        "reference": _stated(reference),
+        "timing": file.timing.model_dump(),
+    } | file.model_dump(include={"sample", "timeout"}, exclude_none=True)
+    study = Study(resolved, methods, axes, cases, reference, folder)
+    limits.within("grid", study.n_scenarios * len(methods), limits.CELLS, "prices")
+    strata = math.prod(len(axis) for axis in axes if axis.structural)
+    limits.within("grid", strata, limits.STRATA, "combinations of cases, sizes and text axes")
+    return study
+
+
+def _methods(given: Any) -> tuple[MethodEntry, ...]:
+    items = given if isinstance(given, list) else [given]
+    entries: dict[str, MethodEntry] = {}
+    for item in (each for one in items for each in (METHODS if one == "all" else [one])):
+        settings = dict(item) if isinstance(item, Mapping) else {"name": item}
+        name, function = settings.pop("name", None), None
+        if callable(name):
+            function, named = name, getattr(name, "func", name)  # a functools.partial has no name
+            name = f"{named.__module__}:{getattr(named, '__name__', type(named).__name__)}"
+        if not isinstance(name, str):
+            raise InputError("methods", f"{item!r} is neither a method's name nor a table with a name")
+        label = settings.pop("label", name.rpartition(":")[2])
+        if not isinstance(label, str) or not label.strip() or label == "reference":
+            raise InputError("methods", f"{label!r} cannot be a label")
+        if label in entries:
+            mend = f'{{ name = "{name}", label = "{label}_2" }}'
+            raise InputError("methods", f"{label!r} appears twice; give one a label, as in {mend}")
+        try:
+            json.dumps(settings, allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError(
+                "methods", f"{label}: settings must be finite numbers or text, not {settings}"
+            ) from None
+        entries[label] = MethodEntry(name, label, settings, function)
+    if not entries:
+        raise InputError("methods", 'is empty; name some, or write "all"')
+    return tuple(entries.values())
+
+
+def _reference(table: Reference, greeks: tuple[str, ...]) -> Settings | None:
+    if table.engine not in ENGINES:
+        raise InputError("engine", f"{table.engine!r} is unknown; {suggest(table.engine, ENGINES)}")
+    return None if table.engine == "none" else Settings(**table.model_dump(exclude_none=True), greeks=greeks)
+
+
+def _stated(reference: Settings | None) -> dict[str, Any]:
+    if reference is None:
+        return {"engine": "none"}
+    stated = dataclasses.asdict(reference)
+    keys = ("engine", "paths") if reference.paths else Reference.model_fields
+    return {key: stated[key] for key in keys if stated[key] is not None}
+
+
+def _cases(file: StudyFile, folder: Path, names: list[str] | None) -> dict[str, dict[str, Any]]:
+    cases = {}
+    for number, table in enumerate(file.cases, start=1):
+        table = dict(table)
+        name = table.pop("name", None)
+        if not isinstance(name, str) or not name:
+            raise InputError("cases.name", f"case {number} needs a name, in quotes")
+        if name in cases:
+            raise InputError("cases.name", f"{name!r} appears twice")
+        if "assets" in table:  # the base's matrix files are read again, in the order of these assets
+            table = {key: file.base[key] for key in MATRICES if isinstance(file.base.get(key), str)} | table
+        with under(f"cases.{name}"):
+            cases[name] = fixed_table(table, folder, names)
+    return cases
+
+
+def _axes(file: StudyFile, names: list[str], cases: tuple[Mapping[str, Any], ...]) -> tuple[Axis, ...]:
+    axes = [Axis("case", np.array(names), {})] if names else []
+    with under("grid"):
+        axes += [grid_axis(key, given) for key, given in file.grid.items()]
+    if file.sample is not None:
+        with under("sample"):
+            axes.append(sample_axis(file.sample, file.seed))
+    if isinstance(file.base.get("strike"), list):
+        raise InputError("base.strike", "must be one number; to sweep it, move it under [grid]")
+    if ladders := [len(case["strike"]) for case in cases if isinstance(case.get("strike"), list)]:
+        axes.append(Axis("strike_index", np.arange(max(ladders)), {}))
+    return tuple(axes)
+
+
+def _matrices(
+    file: StudyFile, axes: tuple[Axis, ...], cases: tuple[Mapping[str, Any], ...], folder: Path
+) -> dict[str, Any]:
+    """The matrices that axes name, from ``[matrices]`` or else from files."""
+    found = {}
+    for axis in (axis for axis in axes if axis.name in MATRICES and axis.structural):
+        names = cases[0].get("asset_names")
+        with under("grid"):
+            if any(case.get("asset_names") != names for case in cases):
+                raise InputError(axis.name, "an axis of files needs the same assets in every case")
+            for label in axis.labels.tolist():
+                matrix = file.matrices.get(label) or matrix_file(axis.name, label, folder, names)
+                found[label] = fixed_table({axis.name: matrix}, folder, names)[axis.name]
+    return found

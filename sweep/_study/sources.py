@@ -1,0 +1,67 @@
+"""Where a study comes from: a file, a ready-made name, a store, or a mapping."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pricing._types import suggest
+from store._files import Files
+from store._layout import ROOT, study_of
+from store._open import read_root
+from sweep._csv import read_text
+from sweep._errors import StudyError
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def ready_made() -> dict[str, Path]:
+    """The studies that ship with the package, by name."""
+    package = Path(__file__).parent.parent
+    folder = package / "_configs" if (package / "_configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read(source: Source) -> tuple[dict[str, Any], Path | None]:
+    """A study's content, and the file that it came from, if any."""
+    if isinstance(source, Mapping):
+        return _plain(source), None
+    path = Path(source).expanduser()
+    if "://" in str(source) or (path / ROOT).is_file():
+        return study_of(read_root(Files(source))["attributes"]), None
+    if not path.is_file():
+        if str(source) not in ready_made():
+            mend = suggest(path.stem, ready_made())
+            raise StudyError(f"{source} is neither a study file nor a ready-made study; {mend}")
+        path = ready_made()[str(source)]
+    try:
+        text = read_text(path)
+        return tomllib.loads(text), path
+    except tomllib.TOMLDecodeError as error:
+        raise StudyError(f"{path}: {_explain(error, text)}") from None
+    except (OSError, ValueError) as error:
+        raise StudyError(str(error)) from None
+
+
+def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
+    """The parser's message, with the line that it is about."""
+    number = str(error).partition("(at line ")[2].partition(",")[0]
+    if not number.isdigit():
+        return f"not valid TOML: {error}"
+    line = text.split("\n")[int(number) - 1].strip()
+    if "overwrite" in str(error):
+        return f"line {number} gives a key a second time: {line}"
+    mend = "; write paths with / or in 'single quotes'" if "\\" in line else ""
+    return f"not valid TOML: {error}: {line}{mend}"
+
+
+def _plain(value: Any) -> Any:
+    """Lists and Python numbers in place of tuples, ranges, arrays and paths."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value

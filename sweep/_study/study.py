@@ -1,0 +1,95 @@
+"""A checked study."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pricing._reference.settings import Settings
+from store._layout import COLUMN_DIMS
+from sweep._study.axes import Axis
+from sweep._study.parameters import DEFAULTS, PER_ASSET, SIZES
+
+
+@dataclass(frozen=True)
+class MethodEntry:
+    """One entry of ``methods``. Nothing that it names has been imported."""
+
+    name: str
+    label: str
+    settings: Mapping[str, Any]
+    function: Any = None  # given from Python
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    resolved: dict[str, Any]  # as a study file that needs no other file
+    methods: tuple[MethodEntry, ...]
+    axes: tuple[Axis, ...]
+    cases: tuple[Mapping[str, Any], ...]  # the fixed parameters of each; one entry if there are no cases
+    reference: Settings | None
+    folder: Path  # where the user's modules are looked for
+
+    @property
+    def seed(self) -> int:
+        return self.resolved["seed"]
+
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        return tuple(self.resolved["greeks"])
+
+    @property
+    def repeats(self) -> int:
+        return self.resolved["timing"]["repeats"]
+
+    @property
+    def n_scenarios(self) -> int:
+        return math.prod(map(len, self.axes))
+
+    @property
+    def market_axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for axis in self.axes if axis.name not in COLUMN_DIMS)
+
+    @property
+    def column_axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for axis in self.axes if axis.name in COLUMN_DIMS)
+
+    @property
+    def varied(self) -> dict[str, Any]:
+        """The values of every parameter that is on an axis."""
+        return {key: values for axis in self.axes for key, values in axis.sets.items()}
+
+    def given(self, point: Mapping[str, int]) -> dict[str, Any]:
+        """The parameters that the study states at a point. A dimension left out is at its first label."""
+        values = dict(self.cases[point.get("case", 0)])
+        for axis in self.axes:
+            values |= {key: column[point.get(axis.name, 0)].item() for key, column in axis.sets.items()}
+        for key, value in values.items():
+            if isinstance(value, str):
+                values[key] = self.resolved["matrices"].get(value, value)
+        return values
+
+    def strata(self) -> Iterator[dict[str, int]]:
+        """Every combination of the structural axes."""
+        axes = [axis for axis in self.axes if axis.structural]
+        for indices in itertools.product(*(range(len(axis)) for axis in axes)):
+            yield {axis.name: index for axis, index in zip(axes, indices, strict=True)}
+
+    def largest(self, stratum: Mapping[str, int]) -> dict[str, Any]:
+        """A stratum's parameters with the defaults, and with any sampled size at its largest."""
+        sampled = next((axis.sets for axis in self.axes if axis.name == "sample"), {})
+        return (
+            DEFAULTS | self.given(stratum) | {key: int(sampled[key].max()) for key in SIZES if key in sampled}
+        )
+
+
+def count_assets(values: Mapping[str, Any]) -> int:
+    """The size of a scenario's basket; 0 if nothing gives it."""
+    lengths = (len(values[key]) for key in ("weights", *PER_ASSET) if isinstance(values.get(key), list))
+    return values.get("n_assets") or next(lengths, 0)
+
+
+def count_fixings(values: Mapping[str, Any]) -> int:
+    return len(values["fixing_times"]) if "fixing_times" in values else values["n_fixings"]

@@ -1,0 +1,1 @@
+"""What a worker does. These are plain functions, which know nothing of Dask."""
