@@ -6,7 +6,7 @@ import logging
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sweep._csv.numbers import readings
 from sweep._csv.text import read_text
@@ -39,7 +39,7 @@ class Row:
 
 
 def read_rows(path: str | os.PathLike[str]) -> tuple[list[Row], str]:
-    """The rows, less the empty columns on their left, and the separator: the one that frees most numbers."""
+    """The rows, less the empty columns, and the separator: the one that frees most numbers."""
     text, separators = read_text(path), SEPARATORS
     if declared := re.match(r'"?sep=(.)"?[\t;, ]*(?=\n)', text, re.IGNORECASE):
         text, separators = text[declared.end() :], declared[1]
@@ -50,8 +50,8 @@ def read_rows(path: str | os.PathLike[str]) -> tuple[list[Row], str]:
         raise ValueError(f"{path} is empty")
     if not declared and not _numbers(rows) and _numbers(spaced := _split(text, " ", str(path))):
         rows, separator = spaced, " "
-    margin = min(row.cells.index(row.filled[0]) for row in rows)
-    rows = [Row(row.path, row.line, row.cells[margin:], row.after_blank) for row in rows]
+    used = {at for row in rows for at, cell in enumerate(row.cells) if cell}
+    rows = [replace(row, cells=[cell for at, cell in enumerate(row.cells) if at in used]) for row in rows]
     end = len(rows) - _footnotes(rows)
     for row in rows[end:]:
         log.warning("%s, line %d: ignoring the remark %r", path, row.line, row.filled[0])

@@ -1,0 +1,21 @@
+"""`sweep export`."""
+
+from typing import Annotated
+
+import typer
+
+from sweep._commands._query_options import Store, Where
+
+
+def export(
+    path: Store,
+    out: Annotated[str, typer.Option(metavar="FILE", help="A .csv, .parquet or .nc file to write.")],
+    where: Where = None,
+) -> None:
+    """Write a store as CSV, Parquet or NetCDF."""
+    import store
+
+    dataset = store.open(path)
+    store.export(dataset, out, where=where)
+    partial = " The store is partial: unfinished cells have the status pending." * dataset.attrs["partial"]
+    typer.echo(f"Wrote {out}.{partial}", err=True)

@@ -1,0 +1,86 @@
+"""`sweep summary`."""
+
+import functools
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from sweep._commands._query_options import Form, Format, Quantity, Relative, Store, Where
+
+
+class Query(StrEnum):
+    ranking = "ranking"
+    errors = "errors"
+    worst = "worst"
+    best = "best"
+    cheapest = "cheapest"
+    frontier = "frontier"
+    scaling = "scaling"
+    violations = "violations"
+
+
+# The options that each query takes, beside --where.
+ERRORS = ("quantity", "relative")
+TAKES = dict.fromkeys(Query, ("by", *ERRORS)) | {
+    Query.worst: ("count", *ERRORS),
+    Query.cheapest: ("tolerance", "by", *ERRORS),
+    Query.scaling: (),
+    Query.violations: ("by",),
+}
+
+
+def summary(
+    path: Store,
+    query: Annotated[
+        Query | None,
+        typer.Option(metavar="NAME", help=f"What to ask: {', '.join(Query)}. The default is ranking."),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="AXIS", help="Group by an axis, a sampled parameter or skewness etc. Repeatable."
+        ),
+    ] = None,
+    where: Where = None,
+    quantity: Quantity = "price",
+    relative: Relative = False,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="ERROR", help="Find the cheapest method that stays within this.")
+    ] = None,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", help="Cells per method for --query worst; 3 by default.")
+    ] = None,
+    form: Form = Format.table,
+) -> None:
+    """Rank the methods by their error, or ask another question of a store."""
+    import store
+    from sweep._summary import overview
+    from sweep._views import answers, ranking
+    from sweep._views.output import show
+
+    query = query or (Query.ranking if tolerance is None else Query.cheapest)
+    options = {
+        "by": [name.strip() for names in by for name in names.split(",")] if by else None,
+        "quantity": None if quantity == "price" else quantity,
+        "relative": relative or None,
+        "tolerance": tolerance,
+        "count": count,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    if unused := [name for name in given if name not in TAKES[query]]:
+        raise store.StoreError(f"--{unused[0]} does not apply to --query {query}")
+    if query == Query.cheapest and tolerance is None:
+        raise store.StoreError("--query cheapest needs --tolerance, the largest error that you accept")
+    routes: dict[Query, tuple[Any, Any]] = {
+        Query.ranking: (store.summary, overview),
+        Query.errors: (store.summary, ranking.errors),
+        Query.worst: (store.worst, answers.worst),
+        Query.best: (store.best, answers.best),
+        Query.cheapest: (store.cheapest, functools.partial(answers.cheapest, tolerance=tolerance or 0)),
+        Query.frontier: (store.frontier, answers.frontier),
+        Query.scaling: (store.scaling, answers.scaling),
+        Query.violations: (store.violations, answers.violations),
+    }
+    ask, view = routes[query]
+    show(ask(store.open(path), where=where, **given), form, view)

@@ -1,0 +1,1 @@
+"""The results of queries as people read them: tables, for the terminal and the report alike."""
