@@ -102,7 +102,7 @@ def _knots(points: Array, low: float, high: float) -> Array:
 
 @kernel
 def _merged(f: Array, b: Array) -> tuple[Array, Array]:
-    """The nonzero terms in increasing order of loading, with ties added up."""
+    """The nonzero, finite terms in increasing order of loading, with ties added up."""
     amounts, loadings = np.empty(len(f)), np.empty(len(f))
     for k in range(len(f)):
         slot = k
@@ -117,7 +117,7 @@ def _merged(f: Array, b: Array) -> tuple[Array, Array]:
         while k < len(f) and loadings[k] - loading <= TIE:
             net, gross = net + amounts[k], gross + abs(amounts[k])
             k += 1
-        if not abs(net) <= 1e-15 * gross:
+        if abs(net) > 1e-15 * gross and math.isfinite(loading):
             amounts[size], loadings[size] = net, loading
             size += 1
     return amounts[:size], loadings[:size]

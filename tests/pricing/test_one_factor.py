@@ -52,3 +52,4 @@ def test_constant_sums_give_the_intrinsic_value():
 def test_a_term_that_is_not_finite_gives_nan():
     assert np.isnan(calls([np.inf, 1], [0.1, 0.2], [1])).all()
     assert np.isnan(calls([1, -1], [np.nan, 0.2], [1])).all()
+    assert np.isnan(calls([1, -1, 1], [np.nan, np.nan, np.inf], [1])).all()
