@@ -60,7 +60,8 @@ METHOD = Method(
     applies_to="European options, under any model",
     complexity="O(N^2) per market, O(1) per strike; with jumps as ecf",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: n_strikes * 5e-6 * n_terms,
+    # Between a lognormal spread, which can take far less, and one with jumps.
+    seconds=lambda n_terms, n_strikes: n_strikes * 3e-6 * n_terms,
     failure=FAILURE,
     any_model=True,
 )

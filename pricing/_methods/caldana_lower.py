@@ -4,7 +4,7 @@ The exponents of the mean are the signed weights, whatever the prices of the ass
 transform serves every strike and threshold, and the maximum over the threshold is the global one.
 
 Source: Caldana, Fusai, Gnoatto and Grasselli (2016), as in Pellegrino (2016), proposition 2.
-Domain: European options, under any model. Cost: Q nodes per market, 16 without jumps and typically
+Domain: European options, under any model. Cost: Q nodes per market, 20 without jumps and typically
 hundreds with them, at O(N) each, or O(N^2) with common jumps; then O(Q) per strike.
 """
 
@@ -32,7 +32,8 @@ METHOD = Method(
     applies_to="European options, under any model",
     complexity="O(N^2 + Q N) per market for Q nodes, O(Q N^2) with common jumps; O(Q) per strike",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: 5e-6 * n_terms + 2e-6 * n_strikes,
+    # Between a lognormal spread, which takes a third of this, and one with jumps.
+    seconds=lambda n_terms, n_strikes: 6e-6 * n_terms + 1.5e-6 * n_strikes,
     failure=FAILURE,
     any_model=True,
     bound="lower",

@@ -3,7 +3,7 @@
 The call is exercised on a half-space of the log prices that is chosen from the forwards, with no
 optimisation, and is valued by one Fourier inversion. Without jumps it equals `ebs`.
 
-Source: Pellegrino (2016), proposition 1. Domain: European options, under any model. Cost: Q nodes, 16
+Source: Pellegrino (2016), proposition 1. Domain: European options, under any model. Cost: Q nodes, 20
 without jumps and typically hundreds with them, at O(N) each, or O(N^2) with common jumps. A spread
 pays that for each strike; a single leg pays it once, and O(Q) per strike.
 """
@@ -41,7 +41,8 @@ METHOD = Method(
     applies_to="European options, under any model",
     complexity="O(N^2 + Q N) per strike for Q nodes; O(Q N^2) with common jumps",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: n_strikes * 5e-6 * n_terms,
+    # Between a lognormal spread, which takes a third of this, and one with jumps.
+    seconds=lambda n_terms, n_strikes: n_strikes * 3e-6 * n_terms,
     failure=FAILURE,
     any_model=True,
     bound="lower",

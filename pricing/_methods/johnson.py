@@ -4,7 +4,8 @@ The shifted lognormals are a line in the plane of skewness and kurtosis, and inc
 it lies the unbounded family SU, a scaled ``sinh`` of a normal variable. Below it lies the bounded family
 SB, a logistic function of one. Between them they reach every possible skewness and kurtosis.
 
-Source: Posner and Milevsky (1998), after Johnson (1949). Domain: lognormal models, up to 400 terms.
+Source: Milevsky and Posner (1998), named in Pellegrino (2016).
+Domain: lognormal models, up to 400 terms.
 Cost: N^4/24 steps and a fit per market, and O(1) per strike.
 """
 
@@ -181,7 +182,7 @@ def _moments(u: Array, weights: Array, p: float) -> tuple[float, float, float, f
 METHOD = Method(
     name="johnson",
     summary="Johnson's SU, SB or lognormal law with four exact moments",
-    source="Posner and Milevsky (1998)",
+    source="Milevsky and Posner (1998)",
     applies_to=f"any weights, up to {MOST_TERMS} assets x fixings",
     complexity="O(N^4) per market, O(1) per strike",
     formula=formula,

@@ -8,7 +8,7 @@ Each chance comes from Gil-Pelaez's formula, which needs no damping and so no mo
 forwards, by the midpoint rule. Both errors of that rule are bounded beforehand. A step ``h`` errs by
 at most the chance that ``|Z - c| > 2 pi / h`` (Davies, 1973), which Chernoff's inequality bounds; and
 the integrand falls at least as fast as that of the Gaussian part of ``Z``. Together they stay below
-about 3e-10 of ``sum |f| + |K|``. Where that takes too many nodes, the value is NaN.
+about 3e-11 of ``sum |f| + |K|``. Where that takes too many nodes, the value is NaN.
 """
 
 import math
@@ -23,8 +23,8 @@ from pricing._types import Array, Mask
 
 FAILURE = "the integral needs too many nodes: the diffusion is too small beside the jumps or their tails"
 
-_LOG_ODDS = math.log(1e10)  # against Z lying beyond either end of its range
-_CUTOFF = 6.1  # where the integral ends, over the Gaussian deviation of Z
+_LOG_ODDS = math.log(1e11)  # against Z lying beyond either end of its range
+_CUTOFF = 6.8  # where the integral ends, over the Gaussian deviation of Z
 _LEAST_DEVIATION = 1e-12  # gives a certain Z a range; it moves no price by more than this share
 _SIZES = np.array([size << shift for shift in range(11) for size in (16, 20, 24, 28)] + [1 << 15])
 _MOST_VALUES = 1 << 22  # nodes times terms, for one direction
@@ -103,7 +103,7 @@ def best_half_space_values(terms: Terms, markets: Any, b: Array, strikes: Array)
     for grid in _grids(terms, markets, b, np.ones(len(b), dtype=bool)):
         f = terms.forwards[markets[grid.rows]]
         spectrum, n_nodes = _combine(grid.functions, f), grid.points.shape[1]
-        # One transform gives the values at thresholds a quarter of a deviation apart, over the whole range.
+        # One transform gives the values over the whole range, under a quarter of a deviation apart.
         scan = np.fft.fft(spectrum / (np.pi * (np.arange(n_nodes)[:, None] + 0.5)), 4 * n_nodes, axis=1)
         scan = (scan * np.exp(-0.25j * np.pi / n_nodes * np.arange(4 * n_nodes))[:, None]).imag
         values[grid.rows] = _maximise(spectrum, np.ascontiguousarray(scan), f, strikes[grid.rows])
@@ -145,7 +145,7 @@ def half_space_slopes(
     return by_forward, by_direction, by_threshold
 
 
-def _grids(terms: Terms, markets: Any, b: Array, wanted: Mask) -> Iterator[_Grid]:
+def _grids(terms: Terms, markets: Any, b: Array, wanted: Any) -> Iterator[_Grid]:
     """The wanted directions that keep to the budget of nodes, in blocks."""
     n = b.shape[1]
     wanted_rows, per_block = np.flatnonzero(wanted), max(8 * _BLOCK // (n * (n + 32)), 1)
@@ -280,7 +280,7 @@ def _maximise(spectrum: Any, scan: Array, f: Array, strikes: Array) -> Array:
             gross += abs(f[row, k])
         for j in range(strikes.shape[1]):
             strike = strikes[row, j]
-            half, noise = 0.5 * (forward - strike), 1e-10 * (gross + abs(strike))
+            half, noise = 0.5 * (forward - strike), 2e-11 * (gross + abs(strike))
             best = floor = abs(half)
             for p in range(n_points):
                 floor = max(floor, scan[row, p, 0] - strike * scan[row, p, 1])
@@ -292,6 +292,7 @@ def _maximise(spectrum: Any, scan: Array, f: Array, strikes: Array) -> Array:
                     if promise >= floor and promise > best + noise:
                         best = max(best, _climb(spectrum, row, strike, p, n_points))
                 before, here = here, after
+            best = best if best > abs(half) + noise else abs(half)
             values[row, j] = half + best if math.isfinite(here) else math.nan
     return values
 

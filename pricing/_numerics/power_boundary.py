@@ -4,8 +4,8 @@ With ``L`` the long forwards and ``H`` the strike plus the short forwards, the e
 ``f/L`` on the long terms and ``f/H`` on the short ones. The call is exercised when
 ``L exp(b+ . Y)`` exceeds ``H exp(b- . Y)``, each power over its mean: Pellegrino (2) to (4).
 
-Where ``H`` is not positive, or the mean of its power is infinite, the rule is that of the reversed
-spread. That comes to taking the strike from ``L`` instead of adding it to ``H``.
+Where ``L`` or ``H`` is not positive, or the mean of a power is infinite, the rule is that of the
+reversed spread. That comes to taking the strike from ``L`` instead of adding it to ``H``.
 """
 
 from collections.abc import Iterator
@@ -77,7 +77,7 @@ def _rule(terms: Terms, markets: Any, columns: Any, strikes: Array) -> _Rule:
     def exponents(leg: Array, size: Array) -> Array:
         return np.where(leg > 0, leg / size, 0.0)
 
-    reverse, spread = shorts + strike <= 0, (longs > 0) & (shorts > 0)
+    reverse, spread = (shorts + strike <= 0) | (longs == 0), (longs > 0) & (shorts > 0)
     # Exponents that add up to 1 or less have a mean, since the forwards do.
     doubtful = np.flatnonzero((spread & ~reverse & (strike < 0))[:, 0] & ~terms.lognormal[markets])
     if len(doubtful):
@@ -87,5 +87,5 @@ def _rule(terms: Terms, markets: Any, columns: Any, strikes: Array) -> _Rule:
     up = exponents(bought, np.where(spread, long[:, :1], longs))
     down = exponents(sold, np.where(spread, short[:, :1], shorts))
     convexity = terms.log_moment(markets, up) - terms.log_moment(markets, down)
-    thresholds = np.where(long == 0, np.inf, np.log(short / long) + convexity[:, None])
+    thresholds = np.where(long <= 0, np.inf, np.log(short / long) + convexity[:, None])
     return _Rule(markets, columns, up - down, thresholds, long, short)
