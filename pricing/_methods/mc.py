@@ -51,4 +51,5 @@ METHOD = Method(
     settings={"paths": Setting(100_000, "the number of paths", 1, 1e10)},
     any_model=True,
     final=True,
+    sampled=True,
 )

@@ -17,16 +17,16 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy import special
 
 from pricing._numerics.compiled import kernel
-from pricing._numerics.elementary import exp, polynomial
-from pricing._reference.sobol import power_series
+from pricing._numerics.normal import norm_cdf, norm_pdf
 from pricing._types import Array
 
 MAX_LOADING = 3.0
 """The largest ``|b_k|``; at this size the series has 72 terms."""
 
 _REACH = 8.0  # of z on each side of every loading: the normal law has 6e-16 beyond it
-_STEP = 3e-4  # a last Newton step of this size leaves about its fourth power in the price
-_MILLS = power_series(lambda t: 0.5 * special.erfcx((8 / (t + 1) - 4) / math.sqrt(2)), 19)
+# Newton's method stops after a step of this size. It leaves about the square of that in the root, which a
+# derivative feels, and the fourth power in the price.
+_PRICE_STEP, _ROOT_STEP = 3e-4, 1e-6
 _ORDERS = np.arange(80)
 _FACTORIALS = special.factorial(_ORDERS)
 _ABSOLUTE_MOMENTS = 2 ** (_ORDERS / 2) * special.gamma((_ORDERS + 1) / 2) / math.sqrt(math.pi)
@@ -72,30 +72,46 @@ class Curves:
         _mark(self.values, 0.0, self.masks)
         self.nodes[:] = self.basis.nodes[:, None]
         turns = []
-        while _next_roots(self.slopes, self.nodes, self.values, 0.0, self.masks, self.work):
+        while _next_roots(self.slopes, self.nodes, self.values, 0.0, _PRICE_STEP, self.masks, self.work):
             turns.append((self.work[_ROOT].copy(), self.masks[1].copy()))
         np.matmul(self.basis.powers, self.series, out=self.values)
         for z, cells in turns:
             _move_nodes(self.series, z, cells, self.nodes, self.values, self.work)
 
-    def add_calls(self, strikes: Array, weights: Array, sums: Array) -> None:
-        """Add ``weights E (S(z) - strike)+`` to each strike's row of `sums`."""
-        state = self.series, self.integral, self.nodes, self.values, self.masks, self.work
-        _add_calls(*state, strikes, weights, sums)
+    def add_calls(self, strikes: Array, bends: Array, weights: Array, sums: Array) -> None:
+        """Add ``weights (E (S - strike)+ - a D^2 - b D^3)`` to each strike's row of `sums`.
 
-    def add_tail(self, strike: float, z: Array, weights: Array, sums: Array) -> None:
-        """Add ``weights`` times the integral of ``S - strike`` from `z` upwards to `sums`."""
-        inside = np.clip(z, self.basis.nodes[0], self.basis.nodes[-1])
-        _add_tail(self.integral, strike, inside, weights, self.work, sums)
+        A row of `bends` is ``z, level, a, b``, and ``D = S(z) - level``.
+        """
+        state = self.series, self.integral, self.nodes, self.values, self.masks, self.work
+        _add_calls(*state, strikes, bends, weights, sums)
+
+    def subtract_tails(
+        self, strikes: Array, edges: Array, offsets: Array, weights: Array, sums: Array
+    ) -> None:
+        """Take from `sums` the weighted integral of ``S - strike`` over ``z > edge - offsets``."""
+        for strike, edge, row in zip(strikes, edges, sums, strict=True):
+            z = np.minimum(np.maximum(edge - offsets, self.basis.nodes[0]), self.basis.nodes[-1])
+            _add_tail(self.integral, strike, z, -weights, self.work, row)
 
     def starts_above(self, strike: float) -> Any:
         return self.values[0] > strike
 
     def roots(self, strike: float) -> Iterator[tuple[Array, Array]]:
-        """Each path's first root, second root and so on: where, and +1 going up, -1 going down, 0 if none."""
+        """Each path's first root, then its second: where, and +1 going up, -1 going down, 0 if none."""
         _mark(self.values, strike, self.masks)
-        while _next_roots(self.series, self.nodes, self.values, strike, self.masks, self.work):
+        while _next_roots(self.series, self.nodes, self.values, strike, _ROOT_STEP, self.masks, self.work):
             yield self.work[_ROOT], self.work[_SIDE]
+
+
+@kernel
+def chances_beyond(means: Array, z: Array) -> Array:
+    """``Phi(means - z)``, of shape ``(len(means), P)``."""
+    chances = np.empty((len(means), len(z)))
+    for k in range(len(means)):
+        for p in range(len(z)):
+            chances[k, p] = norm_cdf(means[k] - z[p])
+    return chances
 
 
 @kernel(fastmath={"contract"})
@@ -147,19 +163,21 @@ def _evaluate(series: Array, z: Array, work: Array) -> None:
 
 @kernel(forceinline=True)
 def _newton(
-    z: float, side: float, low: float, high: float, miss: float, slope: float
+    z: float, side: float, low: float, high: float, miss: float, slope: float, step: float
 ) -> tuple[float, float, float, float]:
     """One step inside a bracket: the new point, the new bracket, and 1 if more steps are needed."""
     past = side * miss > 0.0
     low, high = (low if past else z), (z if past else high)
     new = z - miss / slope
     inside = (new >= low) & (new <= high)
-    done = (inside & (abs(new - z) < _STEP)) | (high - low < 1e-7)
+    done = (inside & (abs(new - z) < step)) | (high - low < step * step)
     return (new if inside else 0.5 * (low + high)), low, high, (0.0 if done else 1.0)
 
 
 @kernel(fastmath={"contract"})
-def _next_roots(series: Array, nodes: Array, values: Array, level: float, masks: Any, work: Array) -> int:
+def _next_roots(
+    series: Array, nodes: Array, values: Array, level: float, step: float, masks: Any, work: Array
+) -> int:
     """Solve ``S = level`` in each path's lowest marked cell, and unmark it. Gives the number of roots."""
     size, found = series.shape[1], 0
     for p in range(size):
@@ -189,7 +207,7 @@ def _next_roots(series: Array, nodes: Array, values: Array, level: float, masks:
         for p in range(size):
             z, low, high, more = _newton(
                 work[_ROOT, p], work[_SIDE, p], work[_LOW, p], work[_HIGH, p],
-                work[_VALUE, p] - level, work[_SLOPE, p],
+                work[_VALUE, p] - level, work[_SLOPE, p], step,
             )  # fmt: skip
             work[_ROOT, p] = z if work[_OPEN, p] else work[_ROOT, p]
             more *= work[_OPEN, p]
@@ -202,7 +220,7 @@ def _next_roots(series: Array, nodes: Array, values: Array, level: float, masks:
                 value = slope = 0.0
                 for j in range(len(series) - 1, -1, -1):
                     slope, value = slope * z + value, value * z + series[j, p]
-                z, low, high, more = _newton(z, work[_SIDE, p], low, high, value - level, slope)
+                z, low, high, more = _newton(z, work[_SIDE, p], low, high, value - level, slope, step)
                 if not more:
                     break
             work[_ROOT, p] = z
@@ -218,13 +236,6 @@ def _move_nodes(series: Array, z: Array, cells: Any, nodes: Array, values: Array
             nodes[cells[p], p], values[cells[p], p] = z[p], work[_VALUE, p]
 
 
-@kernel(forceinline=True, fastmath={"contract"})
-def _upper_tail(z: float, bell: float) -> float:
-    """``Phi(-z)`` to 1e-15, given ``exp(-z^2/2)``."""
-    lesser = bell * polynomial(8.0 / (abs(z) + 4.0) - 1.0, _MILLS)
-    return lesser if z > 0.0 else 1.0 - lesser
-
-
 @kernel(fastmath={"contract"})
 def _add_tail(integral: Array, strike: float, z: Array, weights: Array, work: Array, sums: Array) -> None:
     for p in range(len(z)):
@@ -238,23 +249,28 @@ def _add_tail(integral: Array, strike: float, z: Array, weights: Array, work: Ar
     for p in range(len(z)):
         at = z[p]
         q = ((work[_VALUE, p] * at + integral[3, p]) * at + integral[2, p]) * at + integral[1, p]
-        bell = exp(-0.5 * at * at)
-        sums[p] += weights[p] * (
-            (integral[0, p] - strike) * _upper_tail(at, bell) + 0.3989422804014327 * bell * q
-        )
+        sums[p] += weights[p] * ((integral[0, p] - strike) * norm_cdf(-at) + norm_pdf(at) * q)
 
 
 @kernel(fastmath={"contract"})
 def _add_calls(
     series: Array, integral: Array, nodes: Array, values: Array, masks: Any, work: Array,
-    strikes: Array, weights: Array, sums: Array,
+    strikes: Array, bends: Array, weights: Array, sums: Array,
 ) -> None:  # fmt: skip
     for k in range(len(strikes)):
         strike = strikes[k]
         for p in range(len(weights)):
             work[_SUM, p] = integral[0, p] - strike if values[0, p] > strike else 0.0
         _mark(values, strike, masks)
-        while _next_roots(series, nodes, values, strike, masks, work):
+        while _next_roots(series, nodes, values, strike, _PRICE_STEP, masks, work):
             _add_tail(integral, strike, work[_ROOT], work[_SIDE], work, work[_SUM])
+        if bends[k, 2]:
+            level, square, cube = bends[k, 1], bends[k, 2], bends[k, 3]
+            for p in range(len(weights)):
+                work[_ROOT, p] = bends[k, 0]
+            _evaluate(series, work[_ROOT], work)
+            for p in range(len(weights)):
+                miss = work[_VALUE, p] - level
+                work[_SUM, p] -= miss * miss * (square + cube * miss)
         for p in range(len(weights)):
             sums[k, p] += weights[p] * work[_SUM, p]

@@ -9,8 +9,6 @@ from pricing._reference.curves import MAX_LOADING
 from pricing._reference.market import Market
 from pricing._types import Array
 
-MODE = "active"
-
 
 class Factors(NamedTuple):
     """``C = main main' + rest rest'``, with the columns of `rest` in falling order of `importance`."""
@@ -30,9 +28,9 @@ def factorise(market: Market) -> Factors:
     products = np.outer(shares, shares) * np.exp(market.cov / damp)
     sensitivity = root.T @ products @ root
     direction = root.T @ shares
-    if "top" in MODE or direction @ direction < 0.1 * np.trace(sensitivity):
+    if direction @ direction < 0.1 * np.trace(sensitivity):
         top = np.linalg.eigh(sensitivity)[1][:, -1]
-        if "top" in MODE or direction @ direction < 0.25 * top @ sensitivity @ top:
+        if direction @ direction < 0.25 * top @ sensitivity @ top:
             direction = top if top @ direction >= 0 else -top
     direction = direction / np.linalg.norm(direction)
     main = root @ direction
@@ -43,8 +41,6 @@ def factorise(market: Market) -> Factors:
     rest = (root - np.outer(root @ mirror, mirror / abs(mirror[0])))[:, 1:]
     if (kept := MAX_LOADING / max(np.abs(main).max(), MAX_LOADING)) < 1:
         main, rest = kept * main, np.column_stack([np.sqrt(1 - kept**2) * main, rest])
-    if "svd" in MODE:
-        products = np.diag(shares**2)
     values, vectors = np.linalg.eigh(rest.T @ products @ rest)
     rest = rest @ vectors[:, ::-1]
     importance = np.sqrt(np.maximum(values[::-1], 0.0))

@@ -19,10 +19,13 @@ _HEAVY_ORDER = 2.5
 
 
 class Market:
-    """The terms of one market that have a weight: signed forwards `f` and log-covariance `cov`."""
+    """The terms of one market that have a weight: signed forwards `f` and log-covariance `cov`.
 
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+    With a `shift`, the jumps alone have that much longer to happen.
+    """
+
+    def __init__(self, batch: Batch, shift: float = 0.0) -> None:
+        self.batch, self.jump_times = batch, batch.times + shift
         self.held = np.flatnonzero(batch.forwards[0])
         self.f = batch.forwards[0, self.held]
         self.cov = batch.covariance[0][np.ix_(self.held, self.held)]
@@ -36,7 +39,7 @@ class Market:
 
     def sample_jumps(self, rng: np.random.Generator, paths: int) -> Array:
         """Draws of ``J``, with the terms on the first axis."""
-        return self.batch.model.sample_jumps(rng, paths, self.batch.times).T[self.held]
+        return self.batch.model.sample_jumps(rng, paths, self.jump_times).T[self.held]
 
     def spread(self, u: Any) -> Any:
         """Rows of exponents on the held terms, as the model takes them."""
@@ -45,7 +48,7 @@ class Market:
         return full
 
     def jump_log_moment(self, u: Any) -> Any:
-        return self.batch.model.jump_log_moment(self.spread(u), self.batch.times)[0]
+        return self.batch.model.jump_log_moment(self.spread(u), self.jump_times)[0]
 
     @cached_property
     def heavy(self) -> Mask:
@@ -73,12 +76,15 @@ class Market:
     def certain(self, strikes: Array) -> Mask:
         """The strikes at which it is known today whether the option will be exercised."""
         random = self.jumps | (self.deviations > 0)
+        if not random.any():
+            return np.ones(len(strikes), dtype=bool)
         left = strikes - self.f[~random].sum()
-        return (
-            ((self.f[random] > 0).all() & (left <= 0))
-            | ((self.f[random] < 0).all() & (left >= 0))
-            | (not random.any())
-        )
+        return ((self.f[random] > 0).all() & (left <= 0)) | ((self.f[random] < 0).all() & (left >= 0))
+
+    def unsmoothed(self, strikes: Array) -> Mask:
+        """The strikes that only a jump can carry the underlying across, so that no path has curvature."""
+        moves_as_one = np.ptp(self.cov) <= 1e-12 * self.cov.max()
+        return moves_as_one & ((strikes == 0) | (self.cov.max() == 0))
 
 
 class Chunk(NamedTuple):
@@ -90,15 +96,26 @@ class Chunk(NamedTuple):
 
 
 class Means(NamedTuple):
-    """Estimates from one chunk of the undiscounted calls, and of their derivatives in ``f`` if asked for."""
+    """Estimates of undiscounted calls ``V``, and of ``f_k dV/df_k`` and ``f_k f_l d2V/df_k df_l``.
+
+    A derivative that was not asked for has no elements.
+    """
 
     calls: Array  # (k,)
-    gradients: Array | None = None  # (k, N)
-    hessians: Array | None = None  # (k, N, N)
+    gradients: Array  # (k, N)
+    hessians: Array  # (k, N, N)
+
+    @classmethod
+    def zeros(cls, n_strikes: int, n_terms: int, order: int) -> "Means":
+        first, second = n_terms * (order >= 1), n_terms * (order >= 2)
+        return cls(np.zeros(n_strikes), np.zeros((n_strikes, first)), np.zeros((n_strikes, second, second)))
 
 
 class Engine(Protocol):
     """An unbiased estimator. What it gives for one strike never depends on the others."""
+
+    rounding: float
+    """The numerical error of a call, as a share of the gross forwards plus the strike."""
 
     def __init__(self, market: Market, strikes: Array) -> None: ...
 

@@ -16,10 +16,11 @@ from pricing._types import Array
 _STREAM = 1
 _TILE = 2**15  # random numbers that are worked on together; their arrays stay in the cache
 _VOLATILE = 1.2  # a log price with a larger standard deviation has too skewed a sample mean
+_BANDWIDTH = 0.25  # in local standard deviations; it leaves a relative bias of about 3e-5 in the curvature
 
 
 class Paths:
-    """Exact draws of a market's terms. The two paths of a pair mirror the Gaussian part and share the jumps."""
+    """Exact draws of a market's terms. The paths of a pair mirror the Gaussian part and share the jumps."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -30,7 +31,7 @@ class Paths:
         self.medians = market.f * np.exp(-0.5 * market.deviations**2)
 
     def draw(self, rng: np.random.Generator, pairs: int) -> Array:
-        """The terms over their `medians`, ``(N, 2 pairs)``; path ``p + pairs`` is the mirror of path ``p``."""
+        """The terms over their `medians`, ``(N, 2 pairs)``; the second half mirrors the first."""
         growth = np.empty((len(self.root), 2, pairs))
         np.exp(self.root @ rng.standard_normal((len(self.root), pairs)), out=growth[:, 0])
         np.reciprocal(growth[:, 0], out=growth[:, 1])
@@ -48,6 +49,8 @@ class Paths:
 
 class Plain:
     """See the module's description, and `pricing._reference.market.Engine`."""
+
+    rounding = 1e-14
 
     def __init__(self, market: Market, strikes: Array) -> None:
         self.market, self.strikes, self.paths = market, strikes, Paths(market)
@@ -90,12 +93,34 @@ class Plain:
 
     def means(self, cells: Any, chunk: Chunk, order: int) -> Means:
         market, strikes, medians = self.market, self.strikes[cells], self.paths.medians
-        calls, amounts = np.zeros(len(cells)), np.zeros(len(medians))
+        calls, gradients, hessians = Means.zeros(len(cells), len(medians), order)
+        amounts = np.zeros(len(medians))
         for growth in self.paths.tiles(market.rng(_STREAM, chunk.replicate, chunk.start), chunk.size):
-            calls += payoff_sums(medians @ growth, strikes)
+            underlying = medians @ growth
+            calls += payoff_sums(underlying, strikes)
             amounts += growth.sum(axis=1)
-        excess = medians * amounts / chunk.size - market.f
-        return Means(calls / chunk.size - (self.hedges[cells] * excess).sum(axis=1))
+            if order:
+                self._add_derivatives(medians[:, None] * growth, underlying, strikes, gradients, hessians)
+        controlled = self.hedges[cells] * (medians * amounts / chunk.size - market.f)
+        gradients = gradients / chunk.size - controlled if order else gradients
+        return Means(calls / chunk.size - controlled.sum(axis=1), gradients, hessians / chunk.size)
+
+    def _add_derivatives(
+        self, x: Array, underlying: Array, strikes: Array, gradients: Array, hessians: Array
+    ) -> None:
+        """The gradient is pathwise. The Hessian smooths the payoff's kink with a kernel of fourth order."""
+        for gradient, strike in zip(gradients, strikes, strict=True):
+            gradient += x @ (underlying > strike).astype(float)
+        if not hessians.size:
+            return
+        # The local deviation of the sum, with the next order so that it does not vanish at a turning point.
+        cov = self.market.cov
+        deviations = np.sqrt(np.abs((x * ((cov + 0.5 * cov * cov) @ x)).sum(axis=0)))
+        widths = _BANDWIDTH / max(1.0, self.market.deviations.max()) ** 2 * deviations
+        for hessian, strike in zip(hessians, strikes, strict=True):
+            near = np.flatnonzero(np.abs(underlying - strike) < widths)
+            terms, squares = x[:, near], ((underlying[near] - strike) / widths[near]) ** 2
+            hessian += (terms * (15 / 32 * (3 - 10 * squares + 7 * squares**2) / widths[near])) @ terms.T
 
 
 def payoff_sums(underlying: Array, strikes: Array) -> Array:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from pricing._batch import Batch
 from pricing._reference.estimator import Estimator
+from pricing._reference.greeks import columns, order_of
 from pricing._reference.market import REPLICATES, Chunk
 from pricing._reference.settings import Settings
 from pricing._types import FAILED, OK, Array, Codes, Status
@@ -23,6 +24,7 @@ from pricing._types import FAILED, OK, Array, Codes, Status
 _FIRST_STEP = 128  # paths of each replicate before a cell may stop
 _CHUNKS = 4  # of each replicate in one round, at most
 _BLOCK_SECONDS = 0.5
+_HESSIAN_ELEMENTS = 2**22  # in one block, at most
 _PENDING, _IMPRECISE = int(Status.PENDING), int(Status.IMPRECISE)
 
 
@@ -59,7 +61,8 @@ class Run:
         self._paths = np.zeros(n_cells, dtype=np.int64)
         self._status = np.full(n_cells, _PENDING, dtype=np.int8)
         self._notes: list[str] = []
-        self._stop(np.full(n_cells, bool(self._estimator.refusal)), FAILED, self._estimator.refusal)
+        refusal = self._estimator.market.refusal
+        self._stop(np.full(n_cells, bool(refusal)), FAILED, refusal)
 
     def __getstate__(self) -> dict[str, Any]:
         # What can be derived stays behind: it is of the size of the covariance matrix.
@@ -105,15 +108,20 @@ class Run:
     def result(self) -> Estimate:
         """The estimate so far; cells that are still running have the status ``pending``."""
         failed = (self._status == FAILED)[:, None]
-        values, errors = np.where(failed, np.nan, self._values), np.where(failed, np.nan, self._errors)
+        missing = failed | ~np.isfinite(self._values + self._errors)
+        values, errors = np.where(missing, np.nan, self._values), np.where(missing, np.nan, self._errors)
+        notes = list(self._notes)
+        if (missing & ~missing[:, :1]).any():
+            notes.append("a Greek that needs the curvature cannot be estimated: only jumps reach the strike")
+        places = columns(self.settings.greeks, self.batch.n_assets)
         return Estimate(
-            values[:, 0],
-            errors[:, 0],
-            self._paths.copy(),
-            self._status.copy(),
-            {},
-            {},
-            "; ".join(self._notes),
+            price=values[:, 0],
+            stderr=errors[:, 0],
+            paths=self._paths.copy(),
+            status=self._status.copy(),
+            greeks={name: values[:, place] for name, place in places.items()},
+            greeks_stderr={name: errors[:, place] for name, place in places.items()},
+            message="; ".join(notes),
         )
 
     @cached_property
@@ -137,7 +145,8 @@ class Run:
             chunks += [Chunk(replicate, at, min(largest, end - at)) for at in range(done, end, largest)]
 
         size, width = chunks[0].size, len(cells)
-        while width > 1 and size * self._seconds(width) > 2 * _BLOCK_SECONDS:
+        most = _HESSIAN_ELEMENTS // self.batch.n_terms**2 if order_of(self.settings.greeks) == 2 else width
+        while width > 1 and (width > most or size * self._seconds(width) > 2 * _BLOCK_SECONDS):
             width = (width + 1) // 2
         length = max(1, int(_BLOCK_SECONDS / (size * self._seconds(width))))
         return [
@@ -156,9 +165,9 @@ class Run:
         offsets = self._means - self._means[:, :, :1]  # so that equal means give exactly no scatter
         values = (self._means[:, :, 0] + offsets.mean(axis=2))[of]
         values -= np.where(self.batch.put[0, :, None], estimator.parity[of], 0.0)
-        errors = (offsets.std(axis=2, ddof=1) / math.sqrt(REPLICATES))[of]
-        sampling, rounding = np.hypot(errors[:, 0], estimator.unseen(paths)[of]), estimator.rounding[of]
-        errors[:, 0] = np.hypot(sampling, rounding)
+        scatter = offsets.std(axis=2, ddof=1) / math.sqrt(REPLICATES)
+        sampling, rounding = np.hypot(scatter, estimator.unseen(paths))[of], estimator.rounding[of]
+        errors = np.hypot(sampling, rounding)
         self._values[running], self._errors[running] = values[running], errors[running]
         self._paths[running] = paths
 
@@ -168,7 +177,7 @@ class Run:
             return
         target = np.maximum(settings.tolerance or 0.0, (settings.rel_tolerance or 0.0) * np.abs(values[:, 0]))
         self._stop(errors[:, 0] <= target, OK)
-        hopeless = (rounding > target) & (sampling < rounding)
+        hopeless = rounding[:, 0] > np.maximum(target, sampling[:, 0])
         self._stop(hopeless, _IMPRECISE, "the tolerance is below the rounding error of the price")
         self._stop(
             paths == settings.max_paths, _IMPRECISE, f"max_paths ({paths:,}) came before the tolerance"
@@ -205,4 +214,10 @@ def _seconds_per_path(n_terms: int, engine: str, lognormal: bool) -> tuple[float
 
 def _path_seconds(n_terms: int, n_strikes: int, settings: Settings, lognormal: bool) -> float:
     fixed, per_strike = _seconds_per_path(n_terms, settings.engine, lognormal)
-    return fixed + n_strikes * per_strike
+    repeats = 5 if "theta" in settings.greeks and not lognormal else 1
+    derivatives = (0.0, 2e-8 + 4e-9 * n_terms, 8e-8 + 1e-8 * n_terms + 3e-11 * n_terms**2)[
+        order_of(settings.greeks)
+    ]
+    if settings.engine == "plain":
+        derivatives *= 0.2
+    return repeats * (fixed + n_strikes * per_strike) + n_strikes * derivatives

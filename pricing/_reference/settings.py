@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pricing._greeks.bumps import GREEKS, check_names
 from pricing._method import Setting
 from pricing._types import InputError, suggest
 
@@ -9,7 +10,6 @@ VERSION = 1
 """Goes up whenever a change moves the reference prices, so that stored ones are not reused."""
 
 ENGINES = ("conditional", "plain")
-GREEKS = ("delta", "gamma", "vega", "cega", "theta", "rho")
 DEFAULT_TOLERANCE = 1e-4
 MIN_PATHS, MAX_PATHS = 256, 10**11
 
@@ -45,7 +45,10 @@ class Settings:
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             raise InputError("engine", f"{self.engine!r} is unknown; {suggest(self.engine, ENGINES)}")
-        checked = {"max_paths": _PATHS.check("max_paths", self.max_paths), "greeks": _names(self.greeks)}
+        checked = {
+            "max_paths": _PATHS.check("max_paths", self.max_paths),
+            "greeks": check_names(self.greeks, GREEKS),
+        }
         for key in ("tolerance", "rel_tolerance"):
             if (value := getattr(self, key)) is None:
                 continue
@@ -60,13 +63,3 @@ class Settings:
             checked["tolerance"] = DEFAULT_TOLERANCE
         for key, value in checked.items():
             object.__setattr__(self, key, value)
-
-
-def _names(given: object) -> tuple[str, ...]:
-    names = (given,) if isinstance(given, str) else given
-    if not isinstance(names, tuple | list):
-        raise InputError("greeks", f"must be a list of names, not {given!r}")
-    for name in names:
-        if name not in GREEKS:
-            raise InputError("greeks", f"{name!r} is unknown; {suggest(name, GREEKS)}")
-    return tuple(dict.fromkeys(names))

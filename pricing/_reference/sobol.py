@@ -1,10 +1,14 @@
-"""Randomised Sobol points, as standard normals."""
+"""Sobol points under a random digital shift, as standard normals.
+
+The shift alone makes each point uniform. A full scramble was measured to be no better with many factors,
+and far worse with one or two, where shifted points are a trapezoid rule.
+"""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from pricing._numerics.compiled import kernel
@@ -14,20 +18,14 @@ from pricing._types import Array
 BITS = 52
 
 
-def power_series(function: Callable[[Array], Array], degree: int) -> tuple[float, ...]:
-    """Coefficients, lowest first, of the polynomial through a function's Chebyshev points on [-1, 1]."""
-    chebyshev = np.polynomial.chebyshev
-    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree))))
-
-
 def _quantile_over_centred(t: Array) -> Array:
-    # With c = 2u - 1 and w = -log(1 - c^2) in [0, 36], the quantile over c is smooth in t = 32/(w + 12) - 5/3.
+    # With c = 2u - 1 and w = -log(1 - c^2) < 36, the quantile over c is smooth in t = 32/(w + 12) - 5/3.
     w = 32 / (t + 5 / 3) - 12
     c = np.sqrt(-np.expm1(-w))
     return -special.ndtri(0.5 * np.exp(-w) / (1 + c)) / c
 
 
-_QUANTILE = power_series(_quantile_over_centred, 29)
+_QUANTILE = tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(_quantile_over_centred, 29))))
 
 
 @functools.lru_cache(maxsize=8)
@@ -41,20 +39,6 @@ def _table(dimensions: int) -> Any:
 def directions(dimensions: int) -> Any:
     """Direction numbers ``(dimensions, 32)``, as integers of `BITS` bits."""
     return _table(max(64, 1 << (dimensions - 1).bit_length()))[:dimensions]
-
-
-@kernel
-def scramble(numbers: Any, noise: Any, used: int) -> Any:
-    """The first `used` direction numbers, times a random lower triangular matrix per dimension."""
-    out = np.empty(numbers.shape, np.int64)
-    for d in range(len(numbers)):
-        for i in range(used):
-            total = 0
-            for row in range(i + 1):
-                bit = 1 << (BITS - 1 - row)
-                total ^= (bit | (noise[d, row] & (bit - 1))) if numbers[d, i] & bit else 0
-            out[d, i] = total
-    return out
 
 
 @kernel
