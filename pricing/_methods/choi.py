@@ -4,9 +4,9 @@ The main factor lies along ``f . X``. As in QuantLib, it is bent where needed to
 the other factors are the principal components of what is left, and one of size ``s`` gets
 ``1 + lam s |f| / (f . b)`` nodes, rounded.
 
-Where that rule would exceed `max_nodes`, or a singular market has no such bent factor, the nodes are put
-to better use: the main factor stays unbent and every root is found, the components are weighted by ``|f|``,
-and nodes go to them in the order in which a growing `lam` would give them, while the budget lasts.
+Where that rule would exceed `max_nodes`, nodes are handed out in the order in which a growing `lam` would
+give them, while the budget lasts. If it runs out before `lam` reaches 10, or a singular market has no bent
+factor, the main factor stays unbent, every root is found, and the components are weighted by ``|f|``.
 
 Source: Choi (2018). Domain: any lognormal sum; it is near exact up to about 7 assets, and with many it is
 little better than ``beisser``. Cost: O(N^3) per market, and O(N) per strike and node.
@@ -28,6 +28,7 @@ from pricing._types import FAILED, OK, Array, Codes
 
 MAX_ORDER = 300  # nodes on one factor; the outer weights underflow not far above
 BEND = 100 * 2.0**-26  # the least correlation of a signed term with a bent main factor; QuantLib's value
+LAM = 10.0
 _SINGULAR = 1e-13  # a share of a variance that is only rounding
 _BLOCK = 128  # nodes held in memory at once
 
@@ -48,7 +49,8 @@ def formula(batch: Batch, lam: float, max_nodes: int, control: bool) -> tuple[Ar
     n_factors = min(batch.n_terms - 1, max_nodes.bit_length())
     factors, sizes = _components(covariance, b, np.ones_like(f), n_factors)
     wanted = _wanted(lam, sizes, direction, b)
-    over = ~possible | (wanted.prod(axis=1) > max_nodes) | (wanted > MAX_ORDER).any(axis=1)
+    least = _wanted(min(lam, LAM), sizes, direction, b)
+    over = ~possible | (least.prod(axis=1) > max_nodes) | (least > MAX_ORDER).any(axis=1)
     if over.any():
         b[over] = unbent[over]
         scale = np.sqrt(random.sum(axis=1) / (size**2).sum(axis=1))[over, None]
@@ -240,7 +242,7 @@ METHOD = Method(
     seconds=_seconds,
     failure="a forward overflows, or volatility x sqrt(maturity) is above 25",
     settings={
-        "lam": Setting(10.0, "nodes per unit of a factor's size relative to the main one", low=0, high=1e4),
+        "lam": Setting(LAM, "nodes per unit of a factor's size relative to the main one", low=0, high=1e4),
         "max_nodes": Setting(20_000, "the most nodes of the product rule", low=1, high=1e8),
         "control": Setting(True, "scale each term so that the nodes give its forward exactly"),
     },
