@@ -73,8 +73,11 @@ def cheapest(
     if not 0 < tolerance < math.inf:
         raise StoreError(f"the tolerance must be a positive number, not {tolerance}")
     scan = Scan(dataset, where, quantity, relative)
-    found = Statistics(scan, Groups.by(scan.region, by), margins=True)
-    totals, seconds = found.totals, found.mean("seconds", "priced")
+    return cheapest_of(Statistics(scan, Groups.by(scan.region, by), margins=True), tolerance)
+
+
+def cheapest_of(found: Statistics, tolerance: float) -> pd.DataFrame:
+    scan, totals, seconds = found.scan, found.totals, found.mean("seconds", "priced")
     complete = (totals["priced"] == totals["cells"]) & (totals["referenced"] > 0)
     winner = _least(seconds, complete & (totals["max_upper"] <= tolerance))
     closest = _least(totals["max_size"], complete)

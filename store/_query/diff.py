@@ -76,13 +76,14 @@ def diff(
             second, {dim: at[slab.index[dim]] if dim in slab.index else at for dim, at in places.items()}
         )
         pair = _Pair(slab, other)
-        (old, old_price), (new, new_price) = slab.prices(), map(pair.align, other.prices())
+        (old, old_price), theirs = slab.prices(), other.prices()
+        new, new_price = pair.align(theirs[0]), pair.align(theirs[1])
         live = slab.selected & ((old != PENDING) | (new != PENDING))
         pair.count([rows["price", label] for label in first.pricers], old, new, live)
         for name in names:
-            values = (old_price, new_price) if name == "price" else pair.read(name)
+            before, after = (old_price, new_price) if name == "price" else pair.read(name)
             pair.compare(
-                [rows[name, label] for label in first.pricers], *values, live & (old == new), tolerance
+                [rows[name, label] for label in first.pricers], before, after, live & (old == new), tolerance
             )
         if reference:
             old, new = pair.read("reference_status", shared=True)

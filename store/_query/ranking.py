@@ -52,7 +52,8 @@ def rank(keys: NDArray[np.int64], tally: Fields) -> Fields:
         standing = _standing(
             rms, np.sqrt(total(tally["variance"], common) / count), total(tally["seconds"], common) / count
         )
-        for name, values in (standing | {"league": league, "common": count}).items():
+        standing |= {"league": np.array(league), "common": count}
+        for name, values in standing.items():
             found[name] = np.where(inside & waiting, values, found[name])
     return found
 

@@ -11,7 +11,7 @@ from store._errors import StoreError
 from store._layout import OK
 from store._query.region import Region
 from store._query.scan import Scan
-from store._query.tally import Tally
+from store._query.tally import Fields, Tally
 from store._where import Where
 
 TAIL = 3  # sizes
@@ -39,7 +39,7 @@ def scaling(dataset: xr.Dataset, *, where: Where = None) -> pd.DataFrame:
     timings = ["seconds", "latency"] if "latency" in dataset else ["seconds"]
     tally = Tally()
     for cells in scan:
-        fields = {}
+        fields: Fields = {}
         for timing in timings:
             times = cells.seconds if timing == "seconds" else cells.flat(cells.slab.read(timing))
             timed = (cells.status == OK) & np.isfinite(times)

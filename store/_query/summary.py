@@ -57,9 +57,12 @@ def summary(
         If the question does not fit the store, or the store is damaged.
     """
     scan = Scan(dataset, where, quantity, relative)
-    found = Statistics(scan, Groups.by(scan.region, by), quantiles=True)
-    totals, standing = found.totals, found.standing
-    compared, pricers = totals["compared"] > 0, np.array(scan.region.pricers, dtype=object)
+    return summary_of(Statistics(scan, Groups.by(scan.region, by), quantiles=True))
+
+
+def summary_of(found: Statistics) -> pd.DataFrame:
+    scan, totals, standing = found.scan, found.totals, found.standing
+    compared, names = totals["compared"] > 0, np.array([*scan.region.pricers, None], dtype=object)
     places = {
         name: values.tolist() for name, values in scan.region.locate(totals["at_number"].ravel()).items()
     }
@@ -68,7 +71,7 @@ def summary(
         worst_at[at] = {name: values[at] for name, values in places.items()}
     frame = found.by_method(
         {name: standing[name] for name in ("league", "rank", "tied", "field", "common")}
-        | {"leader": np.where(standing["league"] > 0, pricers[standing["leader"]], None)}
+        | {"leader": names[np.where(standing["league"] > 0, standing["leader"], -1)]}
         | {"common_rms": standing["rms"], "noise": standing["noise"], "resolved": standing["resolved"]}
         | {name: totals[name] for name in ("cells", "priced", "failed")}
         | {
@@ -111,10 +114,13 @@ def frontier(
         as fast and as highly ranked, and better in one of the two.
     """
     scan = Scan(dataset, where, quantity, relative)
-    found = Statistics(scan, Groups.by(scan.region, by))
+    return frontier_of(Statistics(scan, Groups.by(scan.region, by)))
+
+
+def frontier_of(found: Statistics) -> pd.DataFrame:
     names = ("league", "common", "seconds", "rms", "noise", "resolved", "efficient")
     frame = found.by_method({name: found.standing[name] for name in names})
-    group = np.arange(len(frame)) // len(scan.region.pricers)
+    group = np.arange(len(frame)) // len(found.scan.region.pricers)
     frame = frame.iloc[np.lexsort((frame["seconds"], frame["league"], group))]
     return frame[frame["league"] > 0]
 

@@ -38,7 +38,7 @@ def violations(dataset: xr.Dataset, by: By = None, *, where: Where = None) -> pd
     groups = Groups.by(region, by)
     ladder = next((dim for dim in STRIKE_DIMS if dim in region.dims), None)
     puts = region.setting("kind", "call") == "put"
-    bounds = [region.about.get(label, {}).get("bound") for label in region.pricers]
+    bounds = [region.about.get(label, {}).get("bound") or "" for label in region.pricers]
     side = np.array([{"lower": 1, "upper": -1}.get(bound, 0) for bound in bounds])[:, None]
     tally = Tally()
     for cells in scan.cells(whole=ladder):
@@ -81,7 +81,11 @@ def _along_strikes(cells: Cells, strike: NDArray[np.float64], put: NDArray[np.bo
     price = np.full(shape, np.nan)
     price.reshape(len(price), -1)[:, cells.kept] = np.where(cells.status == OK, cells.value, np.nan)
     strike = np.where(np.isnan(price), np.nan, strike)
-    price, strike, put = (np.moveaxis(values, axis, -1) for values in (price, strike, put))
+    price, strike, put = (
+        np.moveaxis(price, axis, -1),
+        np.moveaxis(strike, axis, -1),
+        np.moveaxis(put, axis, -1),
+    )
     order = np.argsort(strike, axis=-1, kind="stable")  # NaN goes last, which closes the gaps
     price, strike = np.take_along_axis(price, order, -1), np.take_along_axis(strike, order, -1)
     rise, step = np.diff(price), np.diff(strike)

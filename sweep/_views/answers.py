@@ -6,9 +6,13 @@ from typing import Any
 import pandas as pd
 
 from store._query.violations import KINDS
+from store._where import REGIME
 from sweep._views import formats
 from sweep._views.ranking import keys, subject
 from sweep._views.table import Table
+
+QUALIFYING = "A method must price every cell, and stay inside by 3 standard errors."
+UNDECIDED = "undecided: faster, and may qualify; a more precise reference would tell."
 
 
 def worst(frame: pd.DataFrame) -> list[Table | str]:
@@ -22,7 +26,9 @@ def worst(frame: pd.DataFrame) -> list[Table | str]:
         "reference": _column(frame, "reference", formats.label),
     }
     names = list(frame.columns[5:])
-    texts = {name: _column(frame, name, _brief) for name in names}
+    if "strike" in names and frame["strike"].tolist() == list(frame.get("effective_strike", ())):
+        names.remove("effective_strike")
+    texts = {name: _column(frame, name, "{:.4g}".format if name in REGIME else _brief) for name in names}
     same = {
         name: cells[0]
         for name, cells in texts.items()
@@ -30,9 +36,7 @@ def worst(frame: pd.DataFrame) -> list[Table | str]:
     }
     columns |= {name: cells for name, cells in texts.items() if name not in same}
     legend = f"In every row: {formats.place(same)}" if same else ""
-    return [
-        Table(f"The largest resolved values of each method's {subject(frame)}", columns, 2, legend=legend)
-    ]
+    return [Table(f"Each method's worst cells, by resolved {subject(frame)}", columns, 2, legend=legend)]
 
 
 def best(frame: pd.DataFrame) -> list[Table | str]:
@@ -55,13 +59,13 @@ def cheapest(frame: pd.DataFrame, tolerance: float) -> list[Table | str]:
         "worst": _column(frame, "max", formats.error),
         "time": _column(frame, "seconds", formats.duration),
     }
-    legend = ["A method must price every cell, and stay within the tolerance by 3 standard errors."]
+    legend = [QUALIFYING]
     if not found.all():
         columns["closest"] = _column(frame, "closest", formats.label)
         columns["its worst"] = _column(frame, "closest_max", formats.error)
     if frame["undecided"].map(len).any():
         columns["undecided"] = _column(frame, "undecided", _names)
-        legend.append("undecided: might meet it, and sooner; a more precise reference would tell.")
+        legend.append(UNDECIDED)
     title = f"The cheapest method whose {subject(frame)} is always within {tolerance:g}"
     return [Table(title, columns, len(keys(frame)), ("cheapest", "closest", "undecided"), "\n".join(legend))]
 

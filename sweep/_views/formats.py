@@ -14,7 +14,7 @@ def missing(value: Any) -> bool:
     return value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value))
 
 
-def error(value: float, *, signed: bool = False) -> str:
+def error(value: float | None, *, signed: bool = False) -> str:
     return MISSING if missing(value) else f"{value:{'+' if signed else ''}.2e}"
 
 
@@ -65,3 +65,8 @@ def label(value: Any) -> str:
 
 def place(coordinates: Mapping[str, Any] | None) -> str:
     return " ".join(f"{name}={label(value)}" for name, value in (coordinates or {}).items())
+
+
+def shortened(text: str, length: int) -> str:
+    """With its middle cut out if need be, since names often differ only at the end."""
+    return text if len(text) <= length else f"{text[: length * 2 // 3 - 3]}...{text[-(length // 3) :]}"

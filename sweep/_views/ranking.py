@@ -1,5 +1,6 @@
 """The tables of `store.summary`."""
 
+import dataclasses
 from typing import Any
 
 import pandas as pd
@@ -33,24 +34,9 @@ def ranking(frame: pd.DataFrame) -> list[Table | str]:
         return [Table("CPU time per price", columns, frame.index.nlevels)]
     if frame.index.nlevels > 1:
         return [_grouped(frame)]
-    unit, league = frame.attrs["unit"], frame["league"].fillna(0)
-    wide, narrow, absent = frame[league == 1], frame[league > 1], frame[league == 0]
-    common, finished = int(wide["common"].iloc[0]), frame.attrs["counts"]["finished"]
-    basis = (
-        formats.counted(common, unit)
-        if common == finished
-        else f"the {common:,} of {finished:,} {unit} that these methods have in common"
-    )
-    columns = {"rank": _ranks(wide), **keys(wide), **_figures(wide)}
-    parts: list[Table | str] = [
-        Table(f"Ranked by RMS {subject(frame)} on {basis}", columns, 2, legend=_legend(wide))
-    ]
-    if len(narrow):
-        columns = {"rank": _ranks(narrow), **keys(narrow), **_figures(narrow)}
-        columns["best there"] = narrow["leader"].tolist()
-        del columns["p99"]
-        title = f"Methods with fewer or other {unit}, each ranked among the methods that price those"
-        parts.append(Table(title, columns, 2, ("best there",), _legend(narrow)))
+    tables = [_league(frame, rows) for _, rows in frame.groupby("league")]
+    parts: list[Table | str] = [*tables[:-1], dataclasses.replace(tables[-1], legend=_legend(frame))]
+    absent = frame[frame["league"].isna()]
     if len(absent):
         parts.append(f"Not ranked: {', '.join(f'{row.Index} ({_why(row)})' for row in absent.itertuples())}.")
     return parts
@@ -83,12 +69,29 @@ def errors(frame: pd.DataFrame) -> list[Table]:
     return [Table(title, columns, frame.index.nlevels, legend=legend)]
 
 
+def _league(frame: pd.DataFrame, rows: pd.DataFrame) -> Table:
+    top, unit, finished = rows.iloc[0], frame.attrs["unit"], frame.attrs["counts"]["finished"]
+    cells = formats.counted(top["common"], unit)
+    if top["league"] > 1:
+        rivals = top["field"] - len(rows)
+        title = f"On their own {cells}" if len(rows) > 1 else f"On its own {cells}"
+        title += f", against {rivals} from above; {top['leader']} leads" * bool(rivals)
+    elif top["common"] < finished:
+        title = (
+            f"Ranked by RMS {subject(frame)} on the {top['common']:,} of {finished:,} {unit} that these share"
+        )
+    else:
+        title = f"Ranked by RMS {subject(frame)} on {cells}"
+    columns = {"rank": _ranks(rows), **keys(rows), **_figures(rows)}
+    return Table(title, columns, 2)
+
+
 def _grouped(frame: pd.DataFrame) -> Table:
     columns = keys(frame) | {"rank": _ranks(frame), **_figures(frame)}
     del columns["p99"]
     legend = _legend(frame)
     if (frame["league"] > 1).any():
-        legend += "\n'2 of 5': a narrower method, ranked on its own cells among the 5 that price those."
+        legend += "\n2/5: a narrower method, ranked on its own cells among the 5 that price those."
     title = (
         f"Ranked by RMS {subject(frame)} on the {frame.attrs['unit']} that a group's methods have in common"
     )
@@ -115,7 +118,7 @@ def _bracketed(text: str, resolved: bool) -> str:
 
 def _ranks(frame: pd.DataFrame) -> list[str]:
     return [
-        formats.MISSING if formats.missing(rank) else f"{rank}{'=' * tied}" + f" of {field}" * int(league > 1)
+        formats.MISSING if formats.missing(rank) else f"{rank}{'=' * tied}" + f"/{field}" * int(league > 1)
         for rank, tied, field, league in zip(
             *(frame[name].tolist() for name in ("rank", "tied", "field", "league")), strict=True
         )
