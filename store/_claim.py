@@ -10,11 +10,11 @@ from filelock import FileLock, Timeout
 
 from store._errors import StoreError
 from store._files import Files, PathLike
-from store._layout import LEDGER, ROOT
+from store._layout import LEDGER, PRODUCT, ROOT
 from store._open import read_root
 
-CLAIM = "basket-sweep.run"  # the token of the latest run; also marks a half-made store as ours
-LOCK = "basket-sweep.lock"
+CLAIM = f"{PRODUCT}.run"  # the token of the latest run; also marks a half-made store as ours
+LOCK = f"{PRODUCT}.lock"
 LITTER = {".DS_Store", "Thumbs.db"}
 
 
@@ -30,7 +30,7 @@ class Claim:
         if self.files.local and Path(self.files.location).is_file():
             raise StoreError(f"{self.files.location} is a file, not a store: choose another path")
         children, inside = set(self.files.children()) - LITTER, self.files.children(LEDGER)
-        if ROOT not in children and any(name.startswith((CLAIM, LOCK)) for name in inside):
+        if ROOT not in children and any(name.startswith(PRODUCT) for name in inside):
             if "done" in inside:
                 raise StoreError(f"{self.files.location} has results but no {ROOT}: restore that file")
             return None

@@ -16,7 +16,7 @@ def read_root(files: Files) -> dict[str, Any]:
     content = files.read(ROOT)
     if content is None:
         children = files.children()
-        if LEDGER in children:
+        if any(name.startswith(PRODUCT) for name in files.children(LEDGER)):
             raise StoreError(
                 f"{files.location} holds no results yet: `sweep run` has not finished creating it"
             )

@@ -37,15 +37,19 @@ def connect(client: Any, scheduler: str | None, workers: int | None) -> Iterator
     with contextlib.ExitStack() as stack:
         if not isinstance(client, Client):
             target = client or scheduler or stack.enter_context(_local_cluster(workers or CPU_COUNT))
+            # A client that failed to connect must be closed too, or its finaliser can stall another's loop.
+            client = Client.__new__(Client)
+            stack.callback(_close, client)
             try:
-                client = Client(target, set_as_default=False, timeout=CONNECT_SECONDS)
+                client.__init__(target, set_as_default=False, timeout=CONNECT_SECONDS)
             except (OSError, ValueError, RuntimeError, TypeError) as error:
                 raise StudyError(f"cannot connect to the scheduler {scheduler or ''}: {error}") from None
-            stack.callback(_close, client)
         if client.status != "running":
             raise StudyError("the Dask client is closed")
-        if importlib.util.find_spec("bokeh") or scheduler:
-            with contextlib.suppress(KeyError):
+        with contextlib.suppress(Exception):  # a link is never worth a run
+            if client.run_on_scheduler(
+                lambda dask_scheduler: bool(dask_scheduler.http_application.applications)
+            ):
                 log.info("Dashboard: %s", client.dashboard_link)
         yield client
 
@@ -113,7 +117,7 @@ def _interrupts_blocked() -> Iterator[None]:
 
 
 def _close(client: Client) -> None:
-    with contextlib.suppress(TimeoutError, OSError):
+    with contextlib.suppress(Exception):  # it may be half built, or cut off
         client.close(timeout=2)
 
 

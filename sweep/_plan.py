@@ -140,10 +140,11 @@ def _market_seconds(
 ) -> float:
     n_terms = n_assets * n_fixings
     pricings = 1 + sum(4 * (n_assets if greek in PER_ASSET else 1) for greek in study.greeks)
-    seconds = 1e-6 + 2e-8 * n_terms**2 + 1e-10 * n_terms**3  # building and describing the market
+    # Building the market; the cube is its skewness.
+    seconds = 1e-6 + 2e-8 * n_terms**2 + (1e-10 if lognormal else 2e-8) * n_terms**3
     for pricer in pricers:
-        seconds += pricings * pricer.seconds(n_terms, n_columns) + STORE_SECONDS * n_columns
-        seconds += study.repeats * n_columns * (CALL_SECONDS + pricer.seconds(n_terms, 1))
+        seconds += pricings * pricer.seconds(n_terms, n_columns, lognormal) + STORE_SECONDS * n_columns
+        seconds += study.repeats * n_columns * (CALL_SECONDS + pricer.seconds(n_terms, 1, lognormal))
     if study.reference is not None:
         seconds += estimated_seconds(n_terms, n_columns, study.reference, lognormal)
     return seconds

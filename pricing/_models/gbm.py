@@ -1,6 +1,5 @@
 """Correlated geometric Brownian motions."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +7,13 @@ import numpy as np
 from pricing._fields import per_asset
 from pricing._models.base import Model, overlap
 from pricing._numerics.compiled import kernel
+from pricing._numerics.elementary import exp
 from pricing._types import Array, Numbers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GBM(Model):
-    """The Black-Scholes model: `Model`'s parameters and a continuous `dividend` yield per asset.
-
-    A futures price has ``dividend = rate``.
-    """
+class Geometric(Model):
+    """The forwards and the Gaussian part of a model built on geometric Brownian motions."""
 
     dividend: Numbers = per_asset(0.0)
 
@@ -41,14 +38,26 @@ class GBM(Model):
         return self.volatility[:, :, None, None] * overlap(times)[:, None]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GBM(Geometric):
+    """The Black-Scholes model: `Model`'s parameters and a continuous `dividend` yield per asset.
+
+    A futures price has ``dividend = rate``.
+    """
+
+
 @kernel
 def _grow(weights: Array, spot: Array, rate: Array, dividend: Array, times: Array, terms: Array) -> None:
     n_fixings = times.shape[1]
     for m in range(len(terms)):
+        if n_fixings == 1:  # the longer loop goes inside, where it is vectorised
+            for i in range(spot.shape[1]):
+                terms[m, i] = spot[m, i] * exp((rate[m] - dividend[m, i]) * times[m, 0]) * weights[m, i]
+            continue
         for i in range(spot.shape[1]):
             share, carry = weights[m, i] / n_fixings, rate[m] - dividend[m, i]
             for j in range(n_fixings):
-                terms[m, i * n_fixings + j] = spot[m, i] * math.exp(carry * times[m, j]) * share
+                terms[m, i * n_fixings + j] = spot[m, i] * exp(carry * times[m, j]) * share
 
 
 @kernel

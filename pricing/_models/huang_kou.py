@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pricing._fields import per_asset, per_market, per_pair, require
-from pricing._models.gbm import GBM
+from pricing._models.gbm import Geometric
 from pricing._numerics.compiled import kernel
 from pricing._types import Array, Mask, Numbers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class HuangKou(GBM):
+class HuangKou(Geometric):
     """The jump diffusion of Huang and Kou: `GBM`'s parameters, and two kinds of jumps in the log prices.
 
     A jump is ``mean E + volatility sqrt(E) Z``, with ``E`` standard exponential and ``Z`` standard

@@ -28,13 +28,13 @@ def run(
 ) -> None:
     """Compute what a store lacks of a study, and print its summary."""
     try:
-        import sweep
+        from sweep._run import run as run_study
         from sweep._summary import print_summary
 
         # Every loss that matters comes back as an error of ours; Dask's own account of it is a traceback.
         for name in ("distributed", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-        dataset = sweep.run(
+            logging.getLogger(name).handlers = [logging.NullHandler()]
+        dataset = run_study(
             study,
             out,
             workers=workers,

@@ -40,9 +40,7 @@ def _one_by_one(function: Callable[..., Any], batch: Batch, /, **settings: Any) 
     for market in range(len(batch)):
         model = batch.model.take(np.array([market])).take(0)  # a copy, which the function may spoil
         for column, (strike, put) in enumerate(zip(batch.strikes[market], batch.put[market], strict=True)):
-            option = Option(
-                batch.weights[market], strike, batch.maturity[market], _kind(put), batch.times[market]
-            )
+            option = _option(batch, market, strike, put)
             before = time.thread_time()
             try:
                 values[market, column] = _number(function(option, model, **settings))
@@ -63,7 +61,7 @@ def _all_at_once(function: Callable[..., Any], batch: Batch, /, **settings: Any)
         columns = (batch.put == put).any(axis=0)
         if not columns.any():
             continue
-        option = Option(batch.weights, batch.strikes[:, columns], batch.maturity, _kind(put), batch.times)
+        option = _option(batch, slice(None), batch.strikes[:, columns], put)
         model = batch.model.take(np.arange(len(batch)))
         before = time.thread_time()
         try:
@@ -87,5 +85,9 @@ def _number(answer: Any) -> float:
     return float(answer)
 
 
-def _kind(put: bool) -> str:
-    return "put" if put else "call"
+def _option(batch: Batch, markets: int | slice, strike: Any, put: bool) -> Option:
+    maturity, times = batch.maturity[markets], batch.times[markets]
+    european = batch.n_fixings == 1 and (times[..., 0] == maturity).all()
+    return Option(
+        batch.weights[markets], strike, maturity, "put" if put else "call", None if european else times
+    )

@@ -22,6 +22,7 @@ from sweep._methods.adapter import adapt, rough_seconds
 from sweep._study.study import MethodEntry, Study
 
 ENTRY_POINTS = "basket_sweep.methods"
+JUMP_COST = 5  # how much dearer a market with jumps is to a method that takes them
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,13 @@ class Pricer:
         """The method. A user's code is loaded here, so call this only where it may crash."""
         return lookup(self.name) if self.code is None else _unpack(self.name, self.code, self.paths)
 
-    def seconds(self, n_terms: int, n_strikes: int) -> float:
+    def seconds(self, n_terms: int, n_strikes: int, lognormal: bool) -> float:
         """Rough CPU time per market."""
-        if self.code is None:
-            return lookup(self.name).seconds(n_terms, n_strikes, **self.settings)
-        return rough_seconds(n_terms, n_strikes, self.batched)
+        if self.code is not None:
+            return rough_seconds(n_terms, n_strikes, self.batched)
+        method = lookup(self.name)
+        factor = 1 if lognormal else JUMP_COST * method.any_model
+        return factor * method.seconds(n_terms, n_strikes, **self.settings)
 
     def record(self) -> dict[str, Any]:
         """What the store keeps of it."""

@@ -55,8 +55,7 @@ def _price(engine: str, option: Option, model: Model, *extra: float) -> float:
     import QuantLib as ql
 
     weights, maturity = option.weights, option.maturity
-    european = len(option.fixing_times) == 1 and option.fixing_times[0] == maturity
-    if not (isinstance(model, GBM) and model.fx == "none" and european):
+    if not (isinstance(model, GBM) and model.fx == "none" and option.fixing_times is None):
         raise NotImplementedError
     held = np.flatnonzero(weights)
     held = held[np.argsort(weights[held] < 0, kind="stable")]

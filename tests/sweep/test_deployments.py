@@ -1,0 +1,118 @@
+"""An object store, and a cluster behind TLS. Both listen on loopback."""
+
+import datetime
+import ipaddress
+import logging
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import dask
+import fsspec
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from moto.server import ThreadedMotoServer
+
+import store
+import sweep
+from tests.processes import wait_until
+from tests.studies import NO_REFERENCE, assert_same_results, command, generated, small
+
+SECRET = "not-a-real-secret-4711"
+
+
+@pytest.fixture(scope="module")
+def s3():
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
+        patch.setenv("AWS_ACCESS_KEY_ID", "testing")
+        patch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+        patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        patch.setenv("NO_PROXY", "127.0.0.1")
+        yield fsspec.filesystem("s3", use_listings_cache=False)
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3):
+    name = uuid.uuid4().hex
+    s3.mkdir(name)
+    return f"s3://{name}"
+
+
+def test_a_store_on_s3_is_written_verified_mended_and_reused(s3, bucket, run, capsys, caplog):
+    study, out = generated(grid={"n_assets": [2, 3]}), f"{bucket}/studies/out.zarr"
+    local = run(study)
+    with caplog.at_level(logging.INFO):
+        assert_same_results(run(study, out), local)
+    assert SECRET not in caplog.text
+    assert not any(SECRET.encode() in content for content in s3.cat(s3.find(out)).values())
+    s3.rm_file(f"{out}/price/c.0.0.0.1")
+    assert command(capsys, "status", out, "--verify").code == 1
+    mended = run(study, out)
+    assert_same_results(mended, local)
+    assert run(study, reuse=out).equals(mended)
+
+
+def test_on_s3_a_later_run_takes_over_and_the_earlier_stops(bucket, run, tmp_path):
+    def held(option, model):
+        (tmp_path / "held").touch()
+        wait_until((tmp_path / "go").exists)
+        return -1.0
+
+    out = f"{bucket}/out.zarr"
+    with ThreadPoolExecutor() as threads:
+        earlier = threads.submit(run, small(methods=[held], reference=NO_REFERENCE), out)
+        wait_until((tmp_path / "held").exists)
+        later = run(small(), out, overwrite=True)
+        (tmp_path / "go").touch()
+        with pytest.raises(sweep.RunError, match="took over"):
+            earlier.result(60)
+    assert store.open(out).load().equals(later)
+
+
+def test_a_prefix_with_other_objects_and_a_missing_bucket_are_refused(s3, bucket, run):
+    s3.pipe(f"{bucket}/data/trades.csv", b"precious")
+    with pytest.raises(store.StoreError, match="not a basket-sweep store"):
+        run(small(), f"{bucket}/data", overwrite=True)
+    with pytest.raises(store.StoreError, match="bucket"):
+        run(small(), "s3://no-such-bucket/out.zarr")
+
+
+def certificate(path):
+    """A self-signed certificate with its key, which serves as its own authority."""
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+    name, day = x509.Name.from_rfc4514_string("CN=localhost"), datetime.timedelta(1)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+    builder = builder.add_extension(
+        x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False
+    )
+    pem = serialization.Encoding.PEM
+    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    path.write_bytes(private + builder.sign(key, hashes.SHA256()).public_bytes(pem))
+    return str(path)
+
+
+def test_a_cluster_that_requires_tls(processes, run, tmp_path):
+    file = certificate(tmp_path / "cluster.pem")
+    settings = {
+        f"distributed.comm.tls.{key}": file
+        for key in ("ca-file", "scheduler.cert", "worker.cert", "client.cert")
+    }
+    settings["distributed.comm.require-encryption"] = True
+    env = {
+        "DASK_" + key.upper().replace(".", "__").replace("-", "_"): str(value)
+        for key, value in settings.items()
+    }
+    _, address = processes.scheduler("--protocol", "tls", env=env)
+    processes.worker(address, "--protocol", "tls", env=env)
+    assert address.startswith("tls://127.0.0.1")
+    with pytest.raises(sweep.StudyError, match="cannot connect"):
+        sweep.run(small(), tmp_path / "out.zarr", scheduler=address)
+    with dask.config.set(settings):
+        results = sweep.run(small(), tmp_path / "out.zarr", scheduler=address, progress=False).load()
+    assert_same_results(results, run(small()))
