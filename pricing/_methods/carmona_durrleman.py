@@ -173,6 +173,8 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^2) per strike and step",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: (3e-6 + 1.5e-6 * n_terms + 5e-9 * n_terms**2) * (1 + n_strikes),
+    seconds=lambda n_terms, n_strikes: (
+        1e-5 + 1.5e-7 * n_terms**2 + (4e-6 + 1.5e-6 * n_terms + 5e-9 * n_terms**2) * n_strikes
+    ),
     bound="lower",
 )

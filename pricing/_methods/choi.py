@@ -14,8 +14,10 @@ little better than ``beisser``. Cost: O(N^3) per market, and O(N) per strike and
 
 import functools
 import math
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import roots_hermitenorm
 
 from pricing._batch import Batch
@@ -24,7 +26,7 @@ from pricing._numerics.compiled import kernel
 from pricing._numerics.conditioning import deviations, loadings
 from pricing._numerics.one_factor import one_factor_calls
 from pricing._numerics.tabulated import MAX_LOADING, add_calls, tabulate
-from pricing._types import FAILED, OK, Array, Codes
+from pricing._types import FAILED, OK, Array, Codes, Mask
 
 MAX_ORDER = 300  # nodes on one factor; the outer weights underflow not far above
 BEND = 100 * 2.0**-26  # the least correlation of a signed term with a bent main factor; QuantLib's value
@@ -32,39 +34,71 @@ LAM = 10.0
 _SINGULAR = 1e-13  # a share of a variance that is only rounding
 _BLOCK = 128  # nodes held in memory at once
 
+Orders: TypeAlias = NDArray[np.int64]
+
+
+class _Terms(NamedTuple):
+    """A batch's terms, with zeros for a market that overflows, and both candidates for the main factor."""
+
+    valid: Mask
+    f: Array
+    sigma: Array
+    covariance: Array
+    direction: Array  # `f` on the random terms, scaled to at most 1
+    unbent: Array
+    bent: Array
+    bendable: Mask
+
+    @classmethod
+    def of(cls, batch: Batch) -> "_Terms":
+        sigma = deviations(batch)
+        valid = np.asarray(((sigma <= MAX_LOADING) & np.isfinite(batch.forwards)).all(axis=1))
+        sigma[~valid] = 0.0
+        f, random = np.where(valid[:, None], batch.forwards, 0.0), sigma > 0
+        covariance = np.where(random[:, :, None] & random[:, None, :], batch.covariance, 0.0)
+        direction = f * random
+        direction /= np.maximum(np.abs(direction).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        unbent = _main_factor(covariance, direction, sigma)
+        bent, bendable = _bent(covariance, direction, sigma, unbent)
+        return cls(valid, f, sigma, covariance, direction, unbent, bent, bendable)
+
 
 def formula(batch: Batch, lam: float, max_nodes: int, control: bool) -> tuple[Array, Codes]:
-    sigma = deviations(batch)
-    valid = (sigma <= MAX_LOADING).all(axis=1) & np.isfinite(batch.forwards).all(axis=1)
-    sigma[~valid] = 0.0
-    f, random = np.where(valid[:, None], batch.forwards, 0.0), sigma > 0
-    covariance = np.where(random[:, :, None] & random[:, None, :], batch.covariance, 0.0)
-    size = np.abs(f) * random
-    size /= np.maximum(size.max(axis=1, keepdims=True), np.finfo(float).tiny)
-    direction = np.sign(f) * size
-
-    unbent = _main_factor(covariance, direction, sigma)
-    b, possible = _bent(covariance, direction, sigma, unbent)
-    # One component is zero, as the main factor took it; and a component with nodes has at least two.
-    n_factors = min(batch.n_terms - 1, max_nodes.bit_length())
-    factors, sizes = _components(covariance, b, np.ones_like(f), n_factors)
-    wanted = _wanted(lam, sizes, direction, b)
-    least = _wanted(min(lam, LAM), sizes, direction, b)
-    over = ~possible | (least.prod(axis=1) > max_nodes) | (least > MAX_ORDER).any(axis=1)
-    if over.any():
-        b[over] = unbent[over]
-        scale = np.sqrt(random.sum(axis=1) / (size**2).sum(axis=1))[over, None]
-        factors[over], sizes[over] = _components(covariance[over], b[over], size[over] * scale, n_factors)
-        wanted[over] = _wanted(lam, sizes[over], direction[over], b[over])
-    orders = _allot(wanted, sizes, max_nodes)
-
+    terms = _Terms.of(batch)
+    # A market bumped for a Greek keeps its origin's grid. Equal components have no fixed axes, and a
+    # grid that turned or gained a node would put the quadrature's error into the difference.
+    unbent, axes, orders = _grid(terms if batch.origin is None else _Terms.of(batch.origin), lam, max_nodes)
+    b = np.where(unbent[:, None], terms.unbent, terms.bent)
+    factors = axes @ _residual(terms.covariance, b)
+    if batch.origin is not None:
+        values, vectors = np.linalg.eigh(factors @ axes.mT)  # near the identity; make it exactly that
+        factors = (vectors * np.where(values > 1e-9, values**-0.5, 0.0)[:, None, :]) @ vectors.mT @ factors
     rules = np.zeros((orders.max(initial=1) + 1, 2, orders.max(initial=1)))
     for order in np.unique(orders):
         rules[order, :, :order] = _hermite_rule(int(order))
-    calls = _calls(f, b, sigma, factors, orders, rules, control, batch.strikes)
+    calls = _calls(terms.f, b, terms.sigma, factors, orders, rules, control, batch.strikes)
     status = np.full(calls.shape, OK, dtype=np.int8)
-    status[~valid] = FAILED
+    status[~terms.valid] = FAILED
     return calls, status
+
+
+def _grid(terms: _Terms, lam: float, max_nodes: int) -> tuple[Mask, Array, Orders]:
+    """Which main factors stay unbent; the other factors as weights on ``X - b z``; and their orders."""
+    # One component is zero, as the main factor took it; and a component with nodes has at least two.
+    count = min(terms.f.shape[1] - 1, max_nodes.bit_length())
+    axes, sizes = _components(terms.covariance, terms.bent, np.ones_like(terms.f), count)
+    wanted = _wanted(lam, sizes, terms.direction, terms.bent)
+    least = _wanted(min(lam, LAM), sizes, terms.direction, terms.bent)
+    unbent = ~terms.bendable | (least.prod(axis=1) > max_nodes) | (least > MAX_ORDER).any(axis=1)
+    if unbent.any():
+        direction, b = terms.direction[unbent], terms.unbent[unbent]
+        scale = np.sqrt((direction != 0).sum(axis=1) / (direction**2).sum(axis=1))[:, None]
+        axes[unbent], sizes[unbent] = _components(
+            terms.covariance[unbent], b, np.abs(direction) * scale, count
+        )
+        wanted[unbent] = _wanted(lam, sizes[unbent], direction, b)
+    orders = _allot(wanted, sizes, max_nodes)
+    return unbent, axes * (orders > 1)[:, :, None], orders
 
 
 def _main_factor(covariance: Array, direction: Array, sigma: Array) -> Array:
@@ -78,7 +112,7 @@ def _main_factor(covariance: Array, direction: Array, sigma: Array) -> Array:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _bent(covariance: Array, direction: Array, sigma: Array, unbent: Array) -> tuple[Array, Array]:
+def _bent(covariance: Array, direction: Array, sigma: Array, unbent: Array) -> tuple[Array, Mask]:
     """Loadings with the signs of the terms, scaled to ``b' C^-1 b = 1``; and which markets have such."""
     n = sigma.shape[1]
     bent, possible = unbent.copy(), np.ones(len(sigma), np.bool_)
@@ -113,15 +147,19 @@ def _bent(covariance: Array, direction: Array, sigma: Array, unbent: Array) -> t
     return bent, possible
 
 
+def _residual(covariance: Array, b: Array) -> Array:
+    return covariance - b[:, :, None] * b[:, None, :]
+
+
 def _components(covariance: Array, b: Array, weight: Array, count: int) -> tuple[Array, Array]:
-    """Loadings ``(M, count, N)`` and sizes of the leading components of ``diag(weight) (X - b z)``."""
-    rest = (covariance - b[:, :, None] * b[:, None, :]) * weight[:, :, None]
-    values, vectors = np.linalg.eigh(rest * weight[:, None, :])
-    values, vectors = values[:, ::-1][:, :count], vectors[:, :, ::-1][:, :, :count]
+    """Standardised axes ``(M, count, N)`` and sizes of the leading components of ``weight (X - b z)``."""
+    values, vectors = np.linalg.eigh(_residual(covariance, b) * weight[:, :, None] * weight[:, None, :])
+    values, vectors = values[:, ::-1][:, :count], vectors.mT[:, ::-1][:, :count]
     real = values > _SINGULAR * (weight**2 * np.einsum("mkk->mk", covariance)).sum(axis=1, keepdims=True)
     sizes = np.sqrt(np.where(real, values, 0.0))
-    scaled = np.ascontiguousarray((vectors * np.where(real, 1 / sizes, 0.0)[:, None, :]).transpose(0, 2, 1))
-    return scaled @ rest, sizes
+    return np.ascontiguousarray(vectors) * np.where(real, 1 / sizes, 0.0)[:, :, None] * weight[
+        :, None, :
+    ], sizes
 
 
 def _wanted(lam: float, sizes: Array, direction: Array, b: Array) -> Array:
@@ -131,7 +169,7 @@ def _wanted(lam: float, sizes: Array, direction: Array, b: Array) -> Array:
 
 
 @kernel
-def _allot(wanted: Array, sizes: Array, max_nodes: int) -> Array:
+def _allot(wanted: Array, sizes: Array, max_nodes: int) -> Orders:
     """The wanted orders, or as much of them as the budget allows."""
     orders = np.ones(wanted.shape, np.int64)
     for m in range(len(wanted)):
@@ -158,7 +196,7 @@ def _hermite_rule(order: int) -> Array:
 
 @kernel
 def _product_rule(
-    start: Array, b: Array, steps: Array, masses: Array, orders: Array, strikes: Array, out: Array
+    start: Array, b: Array, steps: Array, masses: Array, orders: Orders, strikes: Array, out: Array
 ) -> None:
     """Add up the one-factor calls over the grid; node ``i`` of factor ``j`` scales by ``steps[j, i]``."""
     depth, n = len(orders), len(start)
@@ -195,7 +233,7 @@ def _calls(
     b: Array,
     sigma: Array,
     factors: Array,
-    orders: Array,
+    orders: Orders,
     rules: Array,
     control: bool,
     strikes: Array,
@@ -226,7 +264,7 @@ def _calls(
 
 
 def _seconds(n_terms: int, n_strikes: int, lam: float, max_nodes: int, control: bool) -> float:
-    order = 1 + 1.2 * lam / math.sqrt(n_terms)
+    order = 1 + 1.8 * lam / math.sqrt(n_terms)
     nodes = math.exp(min((n_terms - 1) * math.log(order), math.log(max_nodes)))
     per_node = 2e-8 * (2 + n_terms) + (4e-8 + 1e-9 * n_terms) * n_strikes
     return 4e-6 * n_terms + 2e-7 * n_terms**2 + 3e-10 * n_terms**3 + nodes * per_node

@@ -70,3 +70,11 @@ def test_a_singular_market_is_priced_as_its_distinct_assets():
 def test_a_hedged_first_order_leaves_a_main_factor():
     market = Market([1, -1], np.array([100.0, 50.0]), [0.2, 0.4], 1.0, np.array([40.0, 50.0, 51.0]))
     assert market.price("choi").price == pytest.approx(market.price("icub").price, abs=1e-9)
+
+
+def test_greeks_are_smooth_where_components_are_equal():
+    """Ten like assets have nine equal components, whose axes any bump would turn."""
+    market = Market(np.full(10, 0.1), 100.0, 0.3, 0.5, np.array([90.0, 110.0]))
+    gamma = market.price("choi", lam=6, greeks=["gamma"]).greeks["gamma"]
+    reference = pricing.reference(*market.contract(), paths=2**12, greeks=["gamma"])
+    assert gamma == pytest.approx(reference.greeks["gamma"], rel=5e-3)
