@@ -35,8 +35,9 @@ class Batch:
     def of(cls, option: Option, model: Model, seed: int = 0) -> "Batch":
         """Broadcast an option and a model against each other."""
         n_markets = count_markets(option, model) or 1
-        maturity = np.empty(n_markets)
-        maturity[...] = option.maturity
+        maturity = (
+            np.array(option.maturity, ndmin=1) if n_markets == 1 else np.full(n_markets, option.maturity)
+        )
         strikes = _rows(option.strike, n_markets)
         put = np.zeros(strikes.shape, bool) if option.kind == "call" else np.ones(strikes.shape, bool)
         times = maturity[:, None] if option.fixing_times is None else _rows(option.fixing_times, n_markets)
@@ -110,11 +111,21 @@ class Batch:
 
 def count_markets(option: Option, model: Model) -> int | None:
     """The length of the leading axis of markets, or None if no argument has one."""
-    sizes = option.markets | model.extents[0]
-    return common_size(sizes, "markets") if sizes else None
+    sizes = {}
+    if option.weights.ndim == 2:
+        sizes["weights"] = len(option.weights)
+    if not isinstance(option.strike, float) and option.strike.ndim == 2:
+        sizes["strike"] = len(option.strike)
+    if not isinstance(option.maturity, float):
+        sizes["maturity"] = len(option.maturity)
+    if option.fixing_times is not None and option.fixing_times.ndim == 2:
+        sizes["fixing_times"] = len(option.fixing_times)
+    return common_size(sizes | model.extents[0], "markets") if sizes or model.extents[0] else None
 
 
 def _rows(value: Numbers, n_markets: int) -> Array:
+    if n_markets == 1:
+        return np.array(value, ndmin=2)
     array = np.empty((n_markets, 1 if isinstance(value, float) else value.shape[-1]))
     array[...] = value
     return array

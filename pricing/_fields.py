@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
@@ -41,14 +40,20 @@ class Spec:
 
     def check(self, key: str, given: Numbers) -> Numbers:
         """The value as a float or a read-only array, or an `InputError`."""
-        if type(given) in (float, int) and self._plainly_valid(given, given):
+        floor, ceiling = self._plainly_valid
+        if type(given) in (float, int) and floor <= given <= ceiling:
             return float(given)
-        value = as_floats(key, given)
-        if value.ndim == self.rank == 1 and len(value) <= 64:  # here Python is quicker than NumPy
-            numbers = value.tolist()
-            if math.isfinite(sum(numbers)) and self._plainly_valid(min(numbers), max(numbers)):
+        if (
+            type(given) is list and self.rank == 1 and 0 < len(given) <= 64
+        ):  # here Python is quicker than NumPy
+            for number in given:
+                if type(number) not in (float, int) or not floor <= number <= ceiling:
+                    break
+            else:
+                value = np.array(given, float)
                 value.setflags(write=False)
                 return value
+        value = as_floats(key, given)
         if value.ndim > self.rank + 1 or (self.rank == 2 and value.ndim == 1):
             shape = ("one number", "one number or a list of them", "one number or a matrix")[self.rank]
             raise InputError(key, f"must be {shape}, with an optional leading axis of markets")
@@ -70,12 +75,9 @@ class Spec:
         value.flags.writeable = False
         return value if value.ndim else float(value)
 
-    def _plainly_valid(self, least: float, most: float) -> bool:
-        return (
-            self.low <= least
-            and most <= self.high
-            and (0 if self.positive else -1e300) < least <= most < 1e300
-        )
+    @lazy
+    def _plainly_valid(self) -> tuple[float, float]:
+        return max(self.low, 1e-300 if self.positive else -1e300), min(self.high, 1e300)
 
 
 def per_market(default: Any = dataclasses.MISSING, **limits: Any) -> Any:

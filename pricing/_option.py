@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing._fields import Spec, lazy, require
+from pricing._fields import Spec, require
 from pricing._types import Array, InputError, Numbers, suggest
 
 KINDS = ("call", "put")
 _SIGNED, _MATURITY, _TIMES = Spec(1), Spec(0, low=0), Spec(1, low=0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Option:
     """A call or put on a signed, weighted sum of asset prices, averaged over fixings.
 
@@ -35,30 +35,25 @@ class Option:
     weights: Numbers
     strike: Numbers
     maturity: Numbers
-    kind: str = "call"
-    fixing_times: Numbers = None
+    kind: str
+    fixing_times: Numbers
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.kind, str) or self.kind not in KINDS:
-            raise InputError("kind", f"{self.kind!r} is unknown; {suggest(self.kind, KINDS)}")
-        weights = _SIGNED.check("weights", self.weights)
-        maturity = _MATURITY.check("maturity", self.maturity)
-        vars(self).update(
-            weights=np.array([weights]) if isinstance(weights, float) else weights,
-            strike=_SIGNED.check("strike", self.strike),
-            maturity=maturity,
-            fixing_times=None if self.fixing_times is None else _checked_times(self.fixing_times, maturity),
-        )
-
-    @lazy
-    def markets(self) -> dict[str, int]:
-        """The number of markets, by argument, for those that have an axis of them."""
-        sizes = {} if isinstance(self.maturity, float) else {"maturity": len(self.maturity)}
-        for key in ("weights", "strike", "fixing_times"):
-            value = getattr(self, key)
-            if isinstance(value, np.ndarray) and value.ndim == 2:
-                sizes[key] = len(value)
-        return sizes
+    def __init__(
+        self,
+        weights: Numbers,
+        strike: Numbers,
+        maturity: Numbers,
+        kind: str = "call",
+        fixing_times: Numbers = None,
+    ) -> None:
+        if not isinstance(kind, str) or kind not in KINDS:
+            raise InputError("kind", f"{kind!r} is unknown; {suggest(kind, KINDS)}")
+        weights, fields = _SIGNED.check("weights", weights), self.__dict__
+        fields["weights"] = np.array([weights]) if isinstance(weights, float) else weights
+        fields["strike"] = _SIGNED.check("strike", strike)
+        fields["maturity"] = maturity = _MATURITY.check("maturity", maturity)
+        fields["kind"] = kind
+        fields["fixing_times"] = None if fixing_times is None else _checked_times(fixing_times, maturity)
 
 
 def _checked_times(given: Numbers, maturity: Numbers) -> Array:

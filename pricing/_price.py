@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
+from pricing._batch import Batch, count_markets
 from pricing._greeks.bumps import check_names
 from pricing._greeks.differences import NO_GREEK, sensitivities
 from pricing._method import Method
@@ -118,7 +118,7 @@ def price(
 
 def cells_asked(option: Option, model: Model) -> tuple[Any, Any]:
     """The index that drops the axes of an ``(M, K, ...)`` array that the input did not have."""
-    markets = slice(None) if option.markets or model.extents[0] else 0
+    markets = slice(None) if count_markets(option, model) else 0
     return markets, 0 if isinstance(option.strike, float) else slice(None)
 
 

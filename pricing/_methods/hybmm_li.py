@@ -10,7 +10,7 @@ Deelstra, Petkovic and Vanmaele (2008), section 3.1.
 
 from pricing._batch import Batch
 from pricing._method import Method
-from pricing._numerics.li_expansion import li_calls
+from pricing._numerics.li_expansion import DIVERGES, li_calls
 from pricing._numerics.matched_legs import NO_MATCH, matched_legs
 from pricing._types import Array, Codes
 
@@ -28,5 +28,5 @@ METHOD = Method(
     complexity="O(N^2) per market, O(1) per strike",
     formula=formula,
     seconds=lambda n, strikes: 2e-7 + 2e-9 * n * n + 2.5e-8 * (strikes + 4),
-    failure=NO_MATCH,
+    failure=f"{NO_MATCH}; or {DIVERGES}",
 )

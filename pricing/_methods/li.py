@@ -13,7 +13,7 @@ import numpy as np
 
 from pricing._batch import Batch
 from pricing._method import Method, unpriced
-from pricing._numerics.li_expansion import li_calls
+from pricing._numerics.li_expansion import DIVERGES, li_calls
 from pricing._numerics.matched_legs import matched_legs
 from pricing._types import NOT_APPLICABLE, Array, Codes
 
@@ -35,4 +35,5 @@ METHOD = Method(
     complexity="O(1) per strike",
     formula=formula,
     seconds=lambda n, strikes: 2e-7 + (2.5e-8 * (strikes + 4) if n <= 2 else 2e-9 * (n + strikes)),
+    failure=DIVERGES,
 )

@@ -4,9 +4,9 @@ The exercise boundary is expanded to second order about the short terms' medians
 probability to second order in the boundary's curvature. The merged long term keeps the sum of the long
 forwards. It is for spreads, and costs O(N^3) per market and O(N) per strike.
 
-The expansion is of ``ln(K + short leg)``, which a negative strike can make singular. Such a strike is
-priced on the reversed spread where `pricing._numerics.second_order.REACH` says so, and always if there
-is only one short term, since reversing then merges nothing.
+The expansion is of ``ln(K + short leg)``, which a negative strike can make singular. Where that is within
+2.5 standard deviations, or there is one short term, the spread is reversed or the strike is joined to the
+long leg, whichever merges less variance. So the price can jump, by about its error, at a negative strike.
 
 References
 ----------
@@ -16,6 +16,7 @@ Wälchli (2015), section 2.2, after Deng, Li and Zhou (2008).
 from functools import partial
 
 from pricing._method import Method
+from pricing._numerics.li_expansion import DIVERGES
 from pricing._numerics.second_order import second_order_calls
 
 METHOD = Method(
@@ -26,4 +27,5 @@ METHOD = Method(
     complexity="O(N^3) per market, O(N) per strike",
     formula=partial(second_order_calls, weighted=False),
     seconds=lambda n, strikes: 3e-7 + 4e-9 * n * n + 3e-11 * n**3 + 7e-9 * (n + 2) * (strikes + 4),
+    failure=DIVERGES,
 )

@@ -11,6 +11,7 @@ Deng, Li and Zhou (2008), as set out in Wälchli (2015), section 2.2.
 from functools import partial
 
 from pricing._method import Method
+from pricing._numerics.li_expansion import DIVERGES
 from pricing._numerics.second_order import second_order_calls
 
 METHOD = Method(
@@ -21,4 +22,5 @@ METHOD = Method(
     complexity="O(N^3) per market, O(N) per strike",
     formula=partial(second_order_calls, weighted=True),
     seconds=lambda n, strikes: 3e-7 + 4e-9 * n * n + 3e-11 * n**3 + 7e-9 * (n + 2) * (strikes + 4),
+    failure=DIVERGES,
 )

@@ -24,13 +24,20 @@ class Geometric(Model):
         _grow(weights, self.spot, self.rate, self.dividend, times, terms)
         return terms
 
+    def covariance(self, times: Array) -> Array:
+        return self._by_term(times) if self.fx == "none" else super().covariance(times)
+
     def _local_forwards(self, times: Array, rate: Array) -> Array:
         carry = rate[:, None] - self.dividend
         return self.spot[:, :, None] * np.exp(carry[:, :, None] * times[:, None, :])
 
     def _local_covariance(self, times: Array) -> Array:
-        (n_markets, n_assets), n_fixings = self.spot.shape, times.shape[1]
-        covariance = np.empty((n_markets, n_assets, n_fixings, n_assets, n_fixings))
+        terms = (self.spot.shape[1], times.shape[1])
+        return self._by_term(times).reshape(len(times), *terms, *terms)
+
+    def _by_term(self, times: Array) -> Array:
+        size = self.spot.shape[1] * times.shape[1]
+        covariance = np.empty((len(times), size, size))
         _covary(self.volatility, self.correlation, times, covariance)
         return covariance
 
@@ -62,16 +69,17 @@ def _grow(weights: Array, spot: Array, rate: Array, dividend: Array, times: Arra
 
 @kernel
 def _covary(volatility: Array, correlation: Array, times: Array, out: Array) -> None:
-    n_markets, n_assets, n_fixings = out.shape[:3]
+    (n_markets, n_assets), n_fixings = volatility.shape, times.shape[1]
     for m in range(n_markets):
         for i in range(n_assets):
             own, horizon = volatility[m, i], times[m, 0]
             if n_fixings == 1:
                 for a in range(n_assets):
-                    out[m, i, 0, a, 0] = own * volatility[m, a] * correlation[m, i, a] * horizon
+                    out[m, i, a] = own * volatility[m, a] * correlation[m, i, a] * horizon
                 continue
             for j in range(n_fixings):
                 for a in range(n_assets):
                     per_year, horizon = own * volatility[m, a] * correlation[m, i, a], times[m, j]
+                    row = out[m, i * n_fixings + j, a * n_fixings :]
                     for b in range(n_fixings):
-                        out[m, i, j, a, b] = per_year * min(horizon, times[m, b])
+                        row[b] = per_year * min(horizon, times[m, b])

@@ -19,9 +19,10 @@ from pricing._types import OK, Array, Codes
 
 def kirk_boundary_calls(batch: Batch, true_payoff: bool) -> tuple[Array, Codes]:
     """The undiscounted value, over the half-space, of the true payoff or else of the two products."""
-    calls = np.empty(batch.strikes.shape)
+    calls, status = np.empty(batch.strikes.shape), np.empty(batch.strikes.shape, np.int8)
+    status.fill(OK)
     _price(batch.forwards, batch.covariance, batch.strikes, true_payoff, calls)
-    return calls, np.full(calls.shape, OK, np.int8)
+    return calls, status
 
 
 def kirk_boundary_slopes(batch: Batch) -> Array:
@@ -43,7 +44,9 @@ def kirk_boundary_slopes(batch: Batch) -> Array:
     b, with_long, with_short = f / leg, longs @ covariance / low, shorts @ covariance / high
     with_own, with_both = np.where(is_long, with_long, with_short), with_long - with_short
     variance = total(b * with_both)
-    uncertain = (low > 0) & (high > 0) & (variance > 1e-9 * total(np.abs(b) * with_own))
+    uncertain = (
+        (low > 0) & (high > 0) & (variance > 1e-9 * total(b * b * np.einsum("mkk->mk", covariance)[:, None]))
+    )
     v = np.sqrt(np.where(uncertain, variance, np.nan))
     d = (np.log(low / high) - total(b * with_own) / 2) / v
     y = d + with_both / v
@@ -69,13 +72,15 @@ def _price(forwards: Array, covariance: Array, strikes: Array, true_payoff: bool
             leg, amount = int(forwards[m, i] < 0.0), abs(forwards[m, i])
             for j in range(n_terms):
                 with_leg[leg, j] += amount * covariance[m, i, j]
-        long = short = var_long = var_short = cross = 0.0
+        long = short = var_long = var_short = cross = gross = 0.0
         for i in range(n_terms):
             f = forwards[m, i]
+            gross += abs(f) * covariance[m, i, i]
             if f < 0.0:
                 short, var_short = short - f, var_short - f * with_leg[1, i]
             else:
                 long, var_long, cross = long + f, var_long + f * with_leg[0, i], cross + f * with_leg[1, i]
+        typical = gross / (long + short + 1e-300)
 
         for k in range(n_strikes):
             lanes[0, k] = strikes[m, k]
@@ -90,7 +95,7 @@ def _price(forwards: Array, covariance: Array, strikes: Array, true_payoff: bool
             per_long, per_short = (0.0 if certain else 1.0 / low), (0.0 if certain else 1.0 / high)
             own_long, own_short = var_long * per_long * per_long, var_short * per_short * per_short
             variance = own_long + own_short - 2.0 * cross * per_long * per_short
-            least = 1e-15 * (own_long + own_short) + 1e-60  # a smaller variance is rounding
+            least = 1e-15 * (own_long + own_short + typical) + 1e-60  # a smaller variance is rounding
             variance = least if variance < least else variance
             scale = 1.0 / math.sqrt(variance)
             moneyness = math.copysign(1.0, low - high) if certain else log(low * per_short)

@@ -13,6 +13,17 @@ from pricing._numerics.elementary import exp, log, padded
 from pricing._numerics.normal import norm_cdf, norm_pdf
 from pricing._types import Array
 
+DIVERGES = "the expansion diverges, as it can near a perfect hedge: it corrects a probability by over 0.25"
+
+
+@kernel(forceinline=True)
+def checked_correction(correction: float) -> float:
+    """A series' correction to an exercise probability, or NaN if it is too large to be one.
+
+    The series is in the boundary's curvature over its deviation, and has no limit as a hedge takes that to 0.
+    """
+    return math.nan if abs(correction) > 0.25 else correction
+
 
 def li_calls(legs: Array, strikes: Array) -> Array:
     """Undiscounted calls ``(M, K)`` on `legs` as `matched_legs` gives them."""
@@ -59,7 +70,7 @@ def _price(legs: Array, strikes: Array, calls: Array) -> None:
                 y2, epsilon = y * y, -0.5 * kappa * math.sqrt(psi)
                 j1 = a + y2 * b
                 j2 = y * (b * b * y2 * (4.0 - y2) + 6.0 * a * b * (2.0 - y2) - 3.0 * a * a)
-                correction = epsilon * (j1 + 0.5 * epsilon * j2) * norm_pdf(y)
+                correction = checked_correction(epsilon * (j1 + 0.5 * epsilon * j2) * norm_pdf(y))
                 lanes[1, k] += (amount - per_strike * lanes[0, k]) * (norm_cdf(side * y) + side * correction)
         for k in range(n_strikes):
             calls[m, k] = lanes[1, k]
