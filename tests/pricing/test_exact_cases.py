@@ -24,7 +24,7 @@ def assert_exact_or_outside_domain(result, expected, outside, tolerance):
 @pytest.mark.parametrize("method", [m for m in pricing.METHODS if m not in NEVER_LOGNORMAL])
 @pytest.mark.parametrize("weights", [[2.0], [-2.0], [0.0, 2.0, 0.0]], ids=["long", "short", "among zeros"])
 def test_one_asset_is_black_scholes(method, weights):
-    outside = method in SPREADS_ONLY or (sum(weights) < 0 and method in LONG_ONLY)
+    outside = sum(weights) < 0 and method in LONG_ONLY
     strikes = np.sign(sum(weights)) * np.array([-50, 0, 1, 120, 200, 260, 900])
     for volatility in (0.02, 0.3, 1.0):
         market = Market(weights, 100.0, volatility, 0.4, strikes, maturity=2.0)

@@ -54,8 +54,10 @@ CONTRACTS = {
 }
 LABELS = [(case, weights) for case in CASES for weights in WEIGHTS]
 
-# Their fit may not exist, and they say so. Any other method prices whatever it applies to.
-MAY_FAIL = {"slesn", "slsn", "johnson", "hybmm_li", "hybmm_icub"}
+# Where a fit does not exist or a series diverges, these say so. The others price whatever they apply to.
+OFTEN_FAIL = {"slesn", "slsn"}
+MAY_FAIL = OFTEN_FAIL | {"johnson", "hybmm_li", "hybmm_icub", "sob", "sob_weighted", "li"}
+MILD = ("usual", "no volatility", "tiny volatility", "tiny spots", "huge spots")
 
 
 def hard_market(case, weights):
@@ -91,6 +93,8 @@ def test_status_is_honest(method, contract):
     allowed = [Status.OK, Status.NOT_APPLICABLE, *([Status.FAILED] if method in MAY_FAIL else [])]
     assert not culprits(~np.isin(result.status, allowed))
     assert not culprits(np.isfinite(result.price) != (result.status == Status.OK))
+    if method not in OFTEN_FAIL:
+        assert not [label for label in culprits(result.status == Status.FAILED) if label[0] in MILD]
     if lookup(method).applies_to == "any lognormal sum":
         assert not culprits(result.status == Status.NOT_APPLICABLE)
 
