@@ -85,7 +85,7 @@ class _Chain:
 
     def slope(self, name: str, index: Any) -> Array:
         forwards, covariance, discount = term_slopes(self.batch, name, index)
-        relative = np.where(self.batch.forwards == 0, 0.0, forwards / self.batch.forwards)
+        relative = forwards / np.where(self.batch.forwards == 0, 1.0, self.batch.forwards)
         changes = self._through_forwards(relative).sum(axis=2)
         direct = self.shares @ (self.growth * covariance) @ self.shares.mT / self.moments
         changes[:, 2:] += direct.reshape(-1, 4) / 2
