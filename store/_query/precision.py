@@ -29,6 +29,6 @@ def precision(scan: Scan) -> Precision:
         found.most_paths = max(found.most_paths, int(np.nanmax(cells.flat(paths), initial=0)))
         selected = cells.slab.selected
         if "asset" in scan.region.dims:  # every asset has the same time
-            selected = selected.any(axis=-1, keepdims=True)
+            selected = np.logical_or.reduce(selected, axis=-1, keepdims=True)
         found.seconds += float(np.nansum(seconds * selected))
     return found

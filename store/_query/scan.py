@@ -98,6 +98,11 @@ class Scan:
                 selected = selected & (first | ~missing.all(axis=0) | ~np.isnan(reference))
         pending = selected & (status == PENDING).any(axis=0)
         invalid = selected & (status == INVALID_SCENARIO).all(axis=0)
+        if "strike_index" in self.region.dims and invalid.any():
+            # In a market that exists, a missing strike only pads the shorter of the cases' ladders.
+            padding = np.isnan(slab.shared("effective_strike")) & np.isfinite(slab.shared("stdev"))
+            selected = selected & ~(invalid & _flat(padding, slab)[0])
+            invalid &= selected
         finished = selected & ~pending & ~invalid
         self._count(selected=selected, pending=pending, invalid=invalid, finished=finished)
         kept = slice(None) if finished.all() else np.flatnonzero(finished)
@@ -140,7 +145,7 @@ class Scan:
         if count["pending"]:
             notes.append(f"The store is partial: {share('pending')} are still pending, and are left out.")
         elif self.region.dataset.attrs.get("partial"):
-            notes.append("The store is partial, though this part of it is finished.")
+            notes.append("The store is partial: whatever is still pending is left out.")
         if count["invalid"]:
             notes.append(f"{share('invalid')} cannot exist (invalid_scenario), and are left out.")
         if count["finished"] and not count["wanted"]:

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from store._errors import StoreError
+from store._layout import STRIKE_DIMS
 from store._query.scan import RESOLVED, Cells, Scan
 from store._where import REGIME, Where
 
@@ -51,6 +52,9 @@ def worst(
     columns: dict[str, Any] = {"pricer": np.array(region.pricers, dtype=object)[kept["method"]]}
     columns |= {name: kept[name] for name in names[:4]} | places | {name: kept[name] for name in regime}
     fixed = [region.fixed(case) for case in places.get("case", [None] * len(kept["number"]))]
+    for parameters, at in zip(fixed, places.get("strike_index", ()), strict=False):
+        ladders = [name for name in STRIKE_DIMS if isinstance(parameters.get(name), list)]
+        parameters |= {name: parameters[name][at] for name in ladders}
     for name in dict.fromkeys(name for parameters in fixed for name in parameters):
         columns.setdefault(name, [parameters.get(name) for parameters in fixed])
     frame = pd.DataFrame(columns)

@@ -26,6 +26,8 @@ def read_correlation(path: str | os.PathLike[str], names: list[str] | None = Non
     body = rows[start:]
     firsts = [row.cells[0] for row in body]
     above = [row for row in rows[:start] if len(row.filled) > 1]
+    # The header is the row with most of the names; of equal ones, the last.
+    above.sort(key=lambda row: len(_keys(row.filled) & _keys(names or [])))
     known = set(names or ()) | set(above[-1].filled if above else ())
     words = sum(cell not in DASHES and _value(cell) is None for cell in firsts)
     labelled = 2 * words > len(body) or (len(body) > 1 and len(known.intersection(firsts)) == len(body))

@@ -113,7 +113,7 @@ def _short(value: float) -> float | None:
 
 def _work(evidence: Evidence, methods: list[str]) -> list[Chart] | None:
     """An unresolved method is drawn at the level that it is known to be under."""
-    points = [
+    points: list[Chart] = [
         {
             "method": methods.index(row.Index),
             "seconds": _short(row.seconds),

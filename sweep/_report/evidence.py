@@ -100,7 +100,8 @@ def _variables(region: Region) -> tuple[list[Bins], list[str]]:
     dataset = region.dataset
     names = [name for name in region.coordinates if name != "sample" and dataset[name].ndim]
     names.sort(key=lambda name: name not in STRIKE_DIMS)
-    found, unmapped = [], []
+    found: list[Bins] = []
+    unmapped = []
     for name in [*names, *["skewness"] * ("skewness" in dataset)]:
         bins = bins_of(region, name, MAX_CLASSES)
         if len(bins.labels) > MAX_NAMES or (len(bins.labels) > 1 and len(found) == MAX_VARIABLES):

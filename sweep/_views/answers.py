@@ -103,7 +103,7 @@ def scaling(frame: pd.DataFrame) -> list[Table | str]:
 def violations(frame: pd.DataFrame) -> list[Table | str]:
     columns = keys(frame) | {"priced": _column(frame, "priced", formats.count)}
     columns |= {kind.replace("_", " "): _column(frame, kind, formats.count) for kind in KINDS}
-    columns["largest"] = [formats.error(value or None) for value in frame["largest"]]
+    columns["largest"] = [formats.error(value) if value else "0" for value in frame["largest"]]
     legend = "-: cannot be checked, for want of strikes, a declared bound or a reference."
     return [
         Table("Prices that allow arbitrage or break a bound", columns, frame.index.nlevels, legend=legend)

@@ -214,6 +214,17 @@ def test_worst_cells_have_their_parameters(make, any_slab):
     assert found["weights"][0] == [1, -1] and found["effective_strike"][0] == 19
 
 
+def test_the_padding_of_a_short_ladder_is_no_scenario(make):
+    study = {"cases": [{"name": "x", "strike": [5, 7]}, {"name": "y", "strike": [6]}]}
+    strikes = np.array([[5, 7], [6, NAN]])
+    status = np.where(np.isnan(strikes), INVALID_SCENARIO, OK)
+    given = {"effective_strike": strikes, "status": status, "reference_status": status}
+    found = store.worst(
+        make({"case": ["x", "y"], "strike_index": [0, 1]}, {"a": strikes}, study=study, **given)
+    )
+    assert found["strike"].tolist() == [7, 6, 5] and found.attrs["notes"] == []
+
+
 def test_best_cheapest_and_frontier(make):
     axes = {"n_assets": [2, 5], **STRIKES}
     errors = {"fast": [[0.005], [0.5]], "pairs": [[1e-4], [NAN]], "fine": 0.002, "useless": 0.9}

@@ -101,6 +101,7 @@ def test_bad_assets_name_the_cause(saved, content, message):
         "Correlations, daily\n\n;C;A;B\nC;100%\nA;-25%;100%\n\nB;12,5%;50%;100%\n",
         "asset,A,B,C\nc,-.25,.125,1\na,1,.5,-.25\nb,.5,1,.125",
         "B,A,C\n1,.5,.125\n.5,1,-.25\n.125,-.25,1",
+        "B,A,C\nas of,May\n1,.5,.125\n.5,1,-.25\n.125,-.25,1",
         "B,1\nA,.5,1\nC,.125,-.25,1",
         ",A,B,C\nA\nB,.5\nC,-.25,.125",
         ",0,1,2\n0,1,.5,-.25\n1,.5,1,.125\n2,-.25,.125,1",

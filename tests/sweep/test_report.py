@@ -85,7 +85,8 @@ def test_plots_are_drawn_and_pickers_work(full, tmp_path):
     assert np.shape(pickers["errors-y"]["case"]["z"]) == (2, 4)
     assert np.shape(pickers["errors-x"]["case"]["z"]) == (3, 2)
     assert ODD in pickers["errors-y"]["all methods"]["text"] and ODD in seen["first"]["work"]["text"]
-    assert pickers["best-y"]["n_assets"]["text"].count(ODD) == 2 + 1  # two tiles and the legend
+    # It loses only with 8 assets at the two highest strikes, and is also in the legend.
+    assert pickers["best-x"]["strike"]["text"].count("good") == 12 - 2 + 1
     assert len({str(state["text"]) for state in pickers["runtime-timing"].values()}) == 2
 
 
