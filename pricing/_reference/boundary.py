@@ -7,18 +7,24 @@ from pricing._types import Array
 
 _MAX_STARTS = 256
 _LEADING = 6  # factors whose curvature is taken in full; the others get its diagonal
-_STEPS = 14
+_STEPS = 24
+_HORIZON = 12.0  # standard deviations, beyond which a search is given up
 
 
 def likeliest_points(market: Market, loadings: Array, strikes: Array) -> tuple[Array, Array]:
-    """Points ``(K, starts, factors)`` that are locally nearest to the origin among those with ``S = strike``.
+    """Points ``(K, J, factors)`` with ``S = strike`` near the origin, and their distances ``(K, J)``.
 
-    The search starts from the origin and from a large rise in each asset. It also gives the distances
-    ``(K, starts)``, with a penalty on a point that has not reached the boundary.
+    The search starts from the origin, from both ends of the leading factors, and from a large rise in each
+    asset that leaves the main factor alone. Each start gives the point that is locally nearest, and also the
+    one at which it first met the boundary, which may lie on a ridge that matters without being a peak.
+    A point that is off the boundary has a penalty in its distance.
     """
-    assets = market.last[np.argsort(-np.abs(market.f * market.deviations)[market.last], kind="stable")]
-    assets = assets[market.deviations[assets] > 0][:_MAX_STARTS]
-    starts = np.vstack([np.zeros(loadings.shape[1]), 4 * loadings[assets] / market.deviations[assets, None]])
+    rises = loadings[market.last] * (np.arange(loadings.shape[1]) > 0)
+    lengths = np.linalg.norm(rises, axis=1)
+    order = np.argsort(-np.abs(market.f[market.last]) * lengths, kind="stable")
+    order = order[lengths[order] > 1e-8][:_MAX_STARTS]
+    axes = 3 * np.eye(min(3, loadings.shape[1]), loadings.shape[1])
+    starts = np.vstack([0 * axes[0], axes, -axes, 4 * rises[order] / lengths[order, None]])
     step = max(1, 2**16 // (len(starts) * len(loadings)))
     found = [_search(market, loadings, strikes[k : k + step], starts) for k in range(0, len(strikes), step)]
     return np.concatenate([points for points, _ in found]), np.concatenate([far for _, far in found])
@@ -38,6 +44,9 @@ def _search(market: Market, loadings: Array, strikes: Array, starts: Array) -> t
 
     u = np.repeat(starts[None], len(strikes), axis=0)
     best, distances = u, np.full((*u.shape[:2], 1), np.inf)
+    first, met = best, distances
+    multiplier, trust, before = np.ones(distances.shape), np.full(distances.shape, 1.5), distances
+    moving = np.ones(distances.shape, dtype=bool)
     for _ in range(_STEPS):
         terms = np.exp(u @ loadings.T + logs)
         up = terms * rises
@@ -48,19 +57,31 @@ def _search(market: Market, loadings: Array, strikes: Array, starts: Array) -> t
         gradient = (up / above) @ loadings - pull
         slope, radius = np.sqrt(_total(gradient * gradient)), np.sqrt(_total(u * u))
         miss = np.abs(h) / slope
-        distance = radius + np.minimum(20 * miss, 3 + 2 * miss)
+        distance = radius + np.minimum(20 * miss, 5 + 2 * miss)
+        first, met = (
+            np.where(met < np.inf, first, u),
+            np.where((met == np.inf) & (miss < 0.25), radius + miss, met),
+        )
         best, distances = np.where(distance < distances, u, best), np.fmin(distance, distances)
 
-        multiplier = np.fmin(radius / slope, 1e6)
+        trust = np.where(
+            np.abs(h) > np.maximum(before, 0.05 * slope), 0.5 * trust, np.minimum(1.25 * trust, 1.5)
+        )
+        before = np.abs(h)
         curvature = (shares @ pairs).reshape(*u.shape[:2], m, m) - pull[..., :m, None] * pull[..., None, :m]
         both = np.stack([u, gradient], axis=-1)
         both[:, :, :m] = np.linalg.solve(identity + multiplier[..., None] * curvature, both[:, :, :m])
         both[:, :, m:] /= 1 + (multiplier * (shares @ squares))[..., None]
         inward, across = both[..., 0], both[..., 1]
-        move = across * ((_total(gradient * inward) - h) / _total(gradient * across)) - inward
-        move *= np.minimum(1.0, 1.5 / np.sqrt(_total(move * move)))
-        u = np.where(np.isfinite(move), u + move, u)
-    return best, distances[..., 0]
+        needed = (_total(gradient * inward) - h) / _total(gradient * across)
+        move, multiplier = needed * across - inward, np.fmin(np.fmax(np.abs(needed), 0.5 * multiplier), 1e6)
+        length = np.sqrt(_total(move * move))
+        # A point that has arrived stays put, so it does not matter how long the others take.
+        moving = moving & (length > 0.05) & (length < np.inf) & (radius < _HORIZON)
+        if not moving.any():
+            break
+        u = np.where(moving, u + move * np.minimum(1.0, trust / length), u)
+    return np.concatenate([best, first], axis=1), np.concatenate([distances, met], axis=1)[..., 0]
 
 
 def _total(values: Array) -> Array:

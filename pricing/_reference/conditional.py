@@ -45,16 +45,24 @@ class Conditional:
         self.rounding = 2e-13 if self.half_space is None else controls.HALF_SPACE_ERROR
         self.bends, self.bend_means = np.zeros((len(strikes), 4)), np.zeros(len(strikes))
         if (bends := controls.Bends(market, factors, self.basis)).usable:
-            self._fit(bends, shared)
+            self._fit(bends)
 
-    def _fit(self, bends: controls.Bends, shared: Density) -> None:
-        x, weights, curves, _ = next(self._tiles(shared, _PILOT, _PILOT.size))
-        for k, strike in enumerate(self.strikes):
-            hedges, odds, edge = (field[k] for field in self.region)
-            if self.densities[k] is shared and np.isfinite(edge):
-                gaps = (weights * (odds * strike - hedges @ x))[None]
+    def _fit(self, bends: controls.Bends) -> None:
+        cells = np.flatnonzero(np.isfinite(self.region.edges))
+        for density, rows in self._lanes(cells).items():
+            x, weights, curves, _ = next(self._tiles(density, _PILOT, _PILOT.size))
+            for k in cells[rows]:
+                hedges, odds, edge = (field[k] for field in self.region)
+                gaps = (weights * (odds * self.strikes[k] - hedges @ x))[None]
                 curves.add_calls(self.strikes[k : k + 1], self.bends[k : k + 1], weights, gaps)
                 self.bends[k], self.bend_means[k] = bends.fit(edge, x, weights, gaps[0])
+
+    def _lanes(self, cells: Any) -> dict[Density, list[int]]:
+        """The places in `cells` of the strikes that share each density."""
+        lanes: dict[Density, list[int]] = {}
+        for row, cell in enumerate(cells):
+            lanes.setdefault(self.densities[cell], []).append(row)
+        return lanes
 
     def unseen(self, paths: int) -> Array:
         # The jumps are drawn as they come, so one that is rarer than 1 / paths may be missing.
@@ -62,11 +70,8 @@ class Conditional:
         return scale / paths if self.market.jumps else np.zeros(len(scale))
 
     def means(self, cells: Any, chunk: Chunk, order: int) -> Means:
-        lanes: dict[Density, list[int]] = {}
-        for row, cell in enumerate(cells):
-            lanes.setdefault(self.densities[cell], []).append(row)
         means = Means.zeros(len(cells), len(self.main), order)
-        for density, rows in lanes.items():
+        for density, rows in self._lanes(cells).items():
             for whole, part in zip(means, self._simulate(density, cells[rows], chunk, order), strict=True):
                 whole[rows] = part
         return means

@@ -41,7 +41,7 @@ def region(market: Market, basis: Basis, main: Array, strikes: Array) -> Region:
 
 
 class Bends:
-    """The square and cube of ``D``, by which a path's curve misses the mean curve at the edge of the `Region`.
+    """The square and cube of ``D``, by which a path's curve misses the mean one at the `Region`'s edge.
 
     They are the leading terms of what a call is worth beyond that region. Their coefficients come from least
     squares on paths of their own, and are zero where a control would be too heavy-tailed.

@@ -25,7 +25,7 @@ from pricing._types import Array, Mask
 
 _WIDENING = 1.2  # shared among the factors by their importance
 _VOLATILE = 0.9  # a term's mean is out of reach beyond this many sampling widths
-_FAR = 0.8  # and a boundary point beyond this many
+_FAR = 0.8  # and the likeliest boundary point beyond this many; a less likely one may be further
 _NEGLIGIBLE = 10.0  # a boundary this many standard deviations away adds far less than rounding
 
 
@@ -64,28 +64,28 @@ def shared_density(market: Market, factors: Factors) -> Density:
 
 
 def densities(market: Market, factors: Factors, shared: Density, strikes: Array, far: Mask) -> list[Density]:
-    """A density for each strike: the `shared` one, unless the strike is `far` from the money and needs more."""
+    """A density for each strike: the `shared` one, unless it is `far` from the money and needs more."""
     chosen = [shared] * len(strikes)
     if market.jumps or not len(shared.widths) or not far.any():
         return chosen
     found = likeliest_points(market, np.column_stack([factors.main, factors.rest]), strikes[far])
     for k, points, distances in zip(np.flatnonzero(far), *found, strict=True):
         nearest = distances.min()
-        likely = distances**2 < nearest**2 + 14
-        centres = points[likely, 1:] / shared.widths
-        if nearest < _NEGLIGIBLE and np.linalg.norm(centres, axis=1).max() > _FAR:
-            centres, odds = _merged(centres, np.exp(0.25 * (nearest**2 - distances[likely] ** 2)), np.max)
+        excess = distances**2 - nearest**2  # twice the log of the odds against each point
+        centres, excess = points[excess < 14, 1:] / shared.widths, excess[excess < 14]
+        if nearest < _NEGLIGIBLE and ((centres**2).sum(axis=1) > _FAR**2 + 0.4 * excess).any():
+            centres, odds = _merged(centres, np.exp(-0.25 * excess), np.max)
             shares = np.append(shared.shares, odds / odds.sum())
             chosen[k] = Density(shared.widths, np.vstack([shared.centres, centres]), shares)
     return chosen
 
 
 def _merged(centres: Array, shares: Array, combine: Any) -> tuple[Array, Array]:
-    """The centres with the largest shares, each standing in for those within half a width of it."""
+    """The centres with the largest shares, each standing in for those that are close to it."""
     kept, totals = [], []
     left = np.argsort(-shares, kind="stable")
     while len(left):
-        near = ((centres[left] - centres[left[0]]) ** 2).sum(axis=1) < 0.25
+        near = ((centres[left] - centres[left[0]]) ** 2).sum(axis=1) < 0.5
         kept.append(left[0])
         totals.append(combine(shares[left[near]]))
         left = left[~near]

@@ -9,6 +9,8 @@ from pricing._reference.curves import MAX_LOADING
 from pricing._reference.market import Market
 from pricing._types import Array
 
+_NOTHING = 1e-200  # a variance whose root would not survive being squared again
+
 
 class Factors(NamedTuple):
     """``C = main main' + rest rest'``, with the columns of `rest` in falling order of `importance`."""
@@ -23,16 +25,9 @@ def factorise(market: Market) -> Factors:
     if not root.shape[1]:
         return Factors(np.zeros(len(root)), root, np.zeros(0))
     shares = market.f / market.gross
-    # E[grad S grad S'], with the growth of large covariances tempered.
-    damp = max(1.0, market.deviations.max() ** 2)
-    products = np.outer(shares, shares) * np.exp(market.cov / damp)
-    sensitivity = root.T @ products @ root
-    direction = root.T @ shares
-    if direction @ direction < 0.1 * np.trace(sensitivity):
-        top = np.linalg.eigh(sensitivity)[1][:, -1]
-        if direction @ direction < 0.25 * top @ sensitivity @ top:
-            direction = top if top @ direction >= 0 else -top
-    direction = direction / np.linalg.norm(direction)
+    # E[grad S grad S'] = root' products root. Tempered, or one volatile term would swamp the rest.
+    products = np.outer(shares, shares) * np.exp(market.cov / max(1.0, market.deviations.max() ** 2))
+    direction = _main_direction(root.T @ shares, root.T @ products @ root)
     main = root @ direction
 
     # A reflection that takes the direction to the first axis leaves the other factors in the other columns.
@@ -45,6 +40,16 @@ def factorise(market: Market) -> Factors:
     rest = rest @ vectors[:, ::-1]
     importance = np.sqrt(np.maximum(values[::-1], 0.0))
     return Factors(main, rest, importance)
+
+
+def _main_direction(slope: Array, sensitivity: Array) -> Array:
+    """The unit vector along the mean gradient of the sum, unless the sum varies far more along another."""
+    explained = slope @ slope
+    if explained <= max(0.25 * np.trace(sensitivity), _NOTHING):
+        values, vectors = np.linalg.eigh(sensitivity)
+        if explained <= max(0.25 * values[-1], _NOTHING):
+            return vectors[:, -1] * np.copysign(1.0, vectors[:, -1] @ slope)
+    return slope / np.sqrt(explained)
 
 
 def _root(market: Market) -> Array:

@@ -76,15 +76,18 @@ class Market:
     def certain(self, strikes: Array) -> Mask:
         """The strikes at which it is known today whether the option will be exercised."""
         random = self.jumps | (self.deviations > 0)
-        if not random.any():
+        if not random.any() or (not self.jumps and self._moves_as_one and self.forward == 0):
             return np.ones(len(strikes), dtype=bool)
         left = strikes - self.f[~random].sum()
         return ((self.f[random] > 0).all() & (left <= 0)) | ((self.f[random] < 0).all() & (left >= 0))
 
     def unsmoothed(self, strikes: Array) -> Mask:
         """The strikes that only a jump can carry the underlying across, so that no path has curvature."""
-        moves_as_one = np.ptp(self.cov) <= 1e-12 * self.cov.max()
-        return moves_as_one & ((strikes == 0) | (self.cov.max() == 0))
+        return self._moves_as_one & ((strikes == 0) | (self.cov.max() == 0))
+
+    @cached_property
+    def _moves_as_one(self) -> bool:
+        return bool(np.ptp(self.cov) <= 1e-15 * self.cov.max())
 
 
 class Chunk(NamedTuple):

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pricing._reference.market import Chunk, Market, Means
+from pricing._reference.market import REPLICATES, Chunk, Market, Means
 from pricing._types import Array
 
 _STREAM = 1
 _TILE = 2**15  # random numbers that are worked on together; their arrays stay in the cache
 _VOLATILE = 1.2  # a log price with a larger standard deviation has too skewed a sample mean
-_BANDWIDTH = 0.25  # in local standard deviations; it leaves a relative bias of about 3e-5 in the curvature
+_BANDWIDTH = 0.7  # in local deviations of the sum, times paths^(-1/5): the bias falls faster than the noise
 
 
 class Paths:
@@ -95,28 +95,29 @@ class Plain:
         market, strikes, medians = self.market, self.strikes[cells], self.paths.medians
         calls, gradients, hessians = Means.zeros(len(cells), len(medians), order)
         amounts = np.zeros(len(medians))
+        width = (
+            _BANDWIDTH * (REPLICATES * (chunk.start + chunk.size)) ** -0.2 / max(1.0, market.deviations.max())
+        )
         for growth in self.paths.tiles(market.rng(_STREAM, chunk.replicate, chunk.start), chunk.size):
             underlying = medians @ growth
             calls += payoff_sums(underlying, strikes)
             amounts += growth.sum(axis=1)
             if order:
-                self._add_derivatives(medians[:, None] * growth, underlying, strikes, gradients, hessians)
+                self._add_derivatives(medians[:, None] * growth, width, strikes, gradients, hessians)
         controlled = self.hedges[cells] * (medians * amounts / chunk.size - market.f)
         gradients = gradients / chunk.size - controlled if order else gradients
         return Means(calls / chunk.size - controlled.sum(axis=1), gradients, hessians / chunk.size)
 
     def _add_derivatives(
-        self, x: Array, underlying: Array, strikes: Array, gradients: Array, hessians: Array
+        self, x: Array, width: float, strikes: Array, gradients: Array, hessians: Array
     ) -> None:
         """The gradient is pathwise. The Hessian smooths the payoff's kink with a kernel of fourth order."""
+        underlying = x.sum(axis=0)
         for gradient, strike in zip(gradients, strikes, strict=True):
             gradient += x @ (underlying > strike).astype(float)
         if not hessians.size:
             return
-        # The local deviation of the sum, with the next order so that it does not vanish at a turning point.
-        cov = self.market.cov
-        deviations = np.sqrt(np.abs((x * ((cov + 0.5 * cov * cov) @ x)).sum(axis=0)))
-        widths = _BANDWIDTH / max(1.0, self.market.deviations.max()) ** 2 * deviations
+        widths = width * np.sqrt(np.abs((x * (self.market.cov @ x)).sum(axis=0)))
         for hessian, strike in zip(hessians, strikes, strict=True):
             near = np.flatnonzero(np.abs(underlying - strike) < widths)
             terms, squares = x[:, near], ((underlying[near] - strike) / widths[near]) ** 2

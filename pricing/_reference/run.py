@@ -112,7 +112,7 @@ class Run:
         values, errors = np.where(missing, np.nan, self._values), np.where(missing, np.nan, self._errors)
         notes = list(self._notes)
         if (missing & ~missing[:, :1]).any():
-            notes.append("a Greek that needs the curvature cannot be estimated: only jumps reach the strike")
+            notes.append("a Greek is missing: it overflows, or needs a diffusion that the market lacks")
         places = columns(self.settings.greeks, self.batch.n_assets)
         return Estimate(
             price=values[:, 0],
