@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: quickstart test lint bench findings
+.PHONY: quickstart test lint oldest bench findings
 
 quickstart: $(VENV)/.core
 	$(BIN)/sweep run quickstart --out quickstart.zarr
@@ -16,10 +16,17 @@ lint: $(VENV)/.all
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+oldest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
+	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[test]'
+	build/oldest/bin/pytest -n 2 --dist loadfile
+
 bench: $(VENV)/.all
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.reference
 	$(BIN)/python -m benchmarks.pipeline
+	$(BIN)/python -m benchmarks.queries
 
 findings: $(VENV)/.all
 	$(BIN)/python -m benchmarks.findings

@@ -1,4 +1,12 @@
+import itertools
+import logging
+
+import pytest
+from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
+
+import sweep
+from tests.processes import Processes
 
 # Seeded and quick. No deadline, since a first call may compile.
 settings.register_profile(
@@ -10,3 +18,41 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real scheduler and worker on loopback, inside the test process."""
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
+
+
+@pytest.fixture
+def run(client, tmp_path):
+    """Run a study into `out`, by default a new store, and load it."""
+    names = (tmp_path / f"{number}.zarr" for number in itertools.count())
+
+    def run(study, out=None, **options):
+        return sweep.run(study, out or next(names), client=client, progress=False, **options).load()
+
+    return run
+
+
+@pytest.fixture
+def processes(tmp_path):
+    started = Processes(tmp_path)
+    yield started
+    started.close()

@@ -1,0 +1,139 @@
+"""The tables and figures of docs/findings.md: ``python -m benchmarks.findings [FOLDER]``.
+
+The studies run into FOLDER (by default ``build/findings``), and are not run again if they are there.
+"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import sweep
+from benchmarks.measure import print_table
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+RIVALS = ["sob", "sob_weighted", "hybmm_icub"]
+
+
+def rms(errors: pd.Series) -> float:
+    return float(np.sqrt((errors**2).mean()))
+
+
+def cells(results: xr.Dataset, methods: list[str], *more: str) -> pd.DataFrame:
+    """One row per scenario that all the methods price, and a column of errors per method."""
+    errors = results.error.sel(pricer=methods).to_dataset("pricer")
+    return (
+        errors.assign({name: results[name] for name in ("reference_stderr", *more)})
+        .to_dataframe()
+        .dropna()
+        .reset_index()
+    )
+
+
+def wins(rows: pd.DataFrame, first: str, second: str) -> str:
+    """How often the first is nearer, among scenarios where the reference can tell."""
+    gap = rows[second].abs() - rows[first].abs()
+    told = gap.abs() > 3 * rows.reference_stderr
+    return f"{(gap[told] > 0).mean():.0%}" if told.any() else "-"
+
+
+def regimes(accuracy: xr.Dataset) -> None:
+    rows = cells(accuracy.sel(case=["one_long", "two_legs"]), RIVALS, "effective_strike")
+    rows["strike"] = np.where(rows.effective_strike < 0, "negative", "not negative")
+    table = []
+    for key in ("n_assets", "volatility", "correlation", "strike"):
+        for value, part in rows.groupby(key):
+            line = [f"{key} {value}"]
+            for _, side in part.groupby("case"):
+                line += [f"{rms(side[method]):.1e}" for method in ("sob", "hybmm_icub")] + [
+                    wins(side, "sob", "hybmm_icub")
+                ]
+            table.append([*line, f"{rms(side.sob_weighted):.1e}"])
+    header = ["regime", "one long: `sob`", "`hybmm_icub`", "`sob` nearer", "two legs: `sob`", "`hybmm_icub`"]
+    print_table("sob against hybmm_icub", [*header, "`sob` nearer", "`sob_weighted`"], table)
+
+    figure, panels = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
+    for panel, (case, part) in zip(panels, rows[rows.n_assets > 2].groupby("case"), strict=True):
+        for method, style in zip(RIVALS, ("o-", "s--", "^-"), strict=True):
+            panel.semilogy(part.groupby("volatility")[method].agg(rms), style, label=method)
+        panel.set(title=f"{case}, 3 to 20 assets", xlabel="volatility")
+    panels[0].set_ylabel("RMS error")
+    panels[0].legend()
+    figure.savefig(IMAGES / "findings-regimes.png", dpi=90)
+
+
+def runtime(results: xr.Dataset) -> None:
+    latency = results.latency.median(["draw", "strike"]).to_pandas()
+    table = []
+    figure, panel = plt.subplots(figsize=(7, 4.2), layout="constrained")
+    for method in ("sob", "hybmm_icub", "ebs", "sln", "carmona_durrleman", "choi"):
+        times = latency.loc[method].dropna()
+        slopes = [
+            np.polyfit(np.log(part.index), np.log(part), 1)[0] for part in (times.loc[50:], times.loc[200:])
+        ]
+        table.append(
+            [f"`{method}`", *(1e6 * times[n] for n in (2, 10, 50, 200, 500)), *(f"{s:.1f}" for s in slopes)]
+        )
+        panel.loglog(times, "o-", label=method)
+    header = ["microseconds", "2 assets", "10", "50", "200", "500", "exponent, 50-500", "200-500"]
+    print_table("Latency against size", header, table)
+    panel.set(xlabel="assets", ylabel="seconds for one option")
+    panel.legend()
+    figure.savefig(IMAGES / "findings-runtime.png", dpi=90)
+
+
+def four_cases(population: xr.Dataset) -> None:
+    rows = cells(population, ["sln", "hybmm_icub"], "skewness", "forward")
+    calm = (rows.correlation < 0.8) & (rows.volatility < 0.25)
+    table = []
+    for number, (skew, value) in enumerate([(1, 1), (1, -1), (-1, -1), (-1, 1)], start=1):
+        part = rows[(skew * rows.skewness > 0) & (value * rows.forward > 0)]
+        name = f"{number}: skewness {'+' if skew > 0 else '-'}, value {'+' if value > 0 else '-'}"
+        errors = [f"{rms(part[method]):.3f}" for method in ("sln", "hybmm_icub")]
+        shares = [wins(some, "sln", "hybmm_icub") for some in (part, part[calm[part.index]])]
+        table.append([name, "`sln`" if skew == value else "`hybmm_icub`", f"{len(part):,}", *errors, *shares])
+    header = ["case", "rule picks", "scenarios", "RMS `sln`", "RMS `hybmm_icub`", "`sln` nearer", "when calm"]
+    print_table("The four-case rule", header, table)
+    picked = rows.sln.where((rows.skewness * rows.forward > 0) & calm, rows.hybmm_icub)
+    print(f"\nRMS error: by the rule {rms(picked):.4f}, hybmm_icub throughout {rms(rows.hybmm_icub):.4f}")
+
+
+def pellegrino(population: xr.Dataset) -> None:
+    methods = population.pricer.values.tolist()
+    rows = cells(population, methods)
+    times = population.seconds.mean(population.reference.dims).to_series()
+    table = [
+        [
+            f"`{method}`",
+            *(f"{x:.1e}" for x in (rms(rows[method]), rows[method].abs().median(), rows[method].abs().max())),
+        ]
+        + [wins(rows, "ebs", method), 1e6 * times[method]]
+        for method in sorted(methods, key=lambda method: rms(rows[method]))
+    ]
+    header = ["method", "RMS", "median", "worst", "`ebs` nearer", "microseconds"]
+    print_table(f"ebs against the rest, on {len(rows):,} scenarios", header, table)
+    figure, panel = plt.subplots(figsize=(7, 4), layout="constrained")
+    for method in methods:
+        panel.ecdf(np.maximum(rows[method].abs(), 1e-5), label=method, compress=True)
+    panel.set(xscale="log", xlim=(1e-4, 3), xlabel="absolute error", ylabel="share of scenarios within it")
+    panel.legend(fontsize="small")
+    figure.savefig(IMAGES / "findings-population.png", dpi=90)
+
+
+def main() -> None:
+    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/findings")
+    accuracy, timed, population = (
+        sweep.run(name, folder / f"{name}.zarr", workers=1 if name == "runtime" else None).load()
+        for name in ("accuracy", "runtime", "population")
+    )
+    regimes(accuracy)
+    runtime(timed)
+    four_cases(population)
+    pellegrino(population)
+
+
+if __name__ == "__main__":
+    main()
