@@ -140,8 +140,11 @@ def latency() -> None:
 
 
 def growth() -> None:
-    sizes, rows = (50, 100, 200, 500), []
-    kinds = [[spreads(n, 2) for n in sizes], [random_markets(2, n, 0, BASKET_STRIKES) for n in sizes]]
+    sizes, rows = {50: 24, 100: 8, 200: 3, 500: 1}, []  # enough markets that the call itself hardly counts
+    kinds = [
+        [spreads(n, count) for n, count in sizes.items()],
+        [random_markets(count, n, 0, BASKET_STRIKES) for n, count in sizes.items()],
+    ]
     for method in pricing.METHODS:
         # A method runs on the spreads if it takes them at every size, and else on the plain baskets.
         settings = {"paths": 4096} if method == "mc" else {}
@@ -150,14 +153,14 @@ def growth() -> None:
             if np.isfinite(pricing.price(largest.option(), largest.model(), method, **settings).price).any():
                 break
         else:
-            rows.append([method, *["-"] * (len(sizes) + 2), "does not apply"])
+            rows.append([method, *["-"] * (len(sizes) + 2), "no price at 500"])
             continue
         times = [ours(markets, method, **settings)[0] for markets in series]
-        exponent = float(np.polyfit(np.log(sizes), np.log(times), 1)[0])
+        exponent = float(np.polyfit(np.log(list(sizes)), np.log(times), 1)[0])
         stated = max(map(int, re.findall(r"N\^(\d)", lookup(method).complexity)), default=1)
         rows.append([method, *times, exponent, stated, verdict(exponent <= stated)])
     header = ["method", *(f"{n}, µs" for n in sizes), "exponent", "stated", ""]
-    print_table("Time per price against the number of assets, 2 markets x 21 strikes", header, rows)
+    print_table("Time per price against the number of assets, with 21 strikes", header, rows)
 
 
 PARTS = {part.__name__: part for part in (throughput, choi, quadrature, latency, growth)}
