@@ -41,6 +41,7 @@ class Conditional:
         self.region = controls.region(market, self.basis, factors.main, strikes)
         rare = np.abs(self.region.odds - 0.5) > 0.5 - _RARE
         self.densities = densities(market, factors, shared, strikes, rare)
+        self.apart = np.array([density is not shared for density in self.densities])
         self.half_space = controls.half_space(market, factors.main, strikes)
         self.rounding = 2e-13 if self.half_space is None else controls.HALF_SPACE_ERROR
         self.bends, self.bend_means = np.zeros((len(strikes), 4)), np.zeros(len(strikes))

@@ -187,7 +187,7 @@ def _next_roots(
     for p in range(size):
         mask = masks[0, p]
         if mask:
-            j = trailing_zeros(mask)
+            j: int = trailing_zeros(mask)  # type: ignore[call-arg]
             low, high, before, after = nodes[j, p], nodes[j + 1, p], values[j, p], values[j + 1, p]
             masks[0, p], masks[1, p] = mask & (mask - 1), j
             work[_LOW, p], work[_HIGH, p], work[_OPEN, p] = low, high, 1.0

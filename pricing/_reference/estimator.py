@@ -21,6 +21,8 @@ class Estimator:
 
     Attributes
     ----------
+    apart
+        ``(K,)``: the strikes that have paths of their own.
     parity
         ``(K, Q)``: the quantities of the call less those of the put.
     rounding
@@ -33,10 +35,12 @@ class Estimator:
         self.forms = Forms(market, settings.greeks)
         self.theta = columns(settings.greeks, batch.n_assets).get("theta")
         self.engine: Engine | None = None
+        self.apart = np.zeros(len(strikes), dtype=bool)
         self.stencil: list[tuple[Engine, float]] = []
         if not market.refusal and not self.certain.all():
             build = _ENGINES[settings.engine]
             self.engine = build(market, strikes)
+            self.apart = self.engine.apart
             if self.theta and market.jumps:
                 for shift, weight in jump_time_stencil(market):
                     self.stencil.append((build(Market(batch, shift), strikes), weight * batch.discount[0]))

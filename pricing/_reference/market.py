@@ -120,6 +120,9 @@ class Engine(Protocol):
     rounding: float
     """The numerical error of a call, as a share of the gross forwards plus the strike."""
 
+    apart: Mask
+    """The strikes that share their paths with no other."""
+
     def __init__(self, market: Market, strikes: Array) -> None: ...
 
     def means(self, cells: Any, chunk: Chunk, order: int) -> Means:

@@ -55,6 +55,7 @@ class Plain:
     def __init__(self, market: Market, strikes: Array) -> None:
         self.market, self.strikes, self.paths = market, strikes, Paths(market)
         self.wild = market.heavy | (market.deviations > _VOLATILE)
+        self.apart = np.zeros(len(strikes), dtype=bool)
         self.hedges = self._fit_hedges()
 
     def _fit_hedges(self) -> Array:

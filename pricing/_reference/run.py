@@ -56,7 +56,7 @@ class Run:
         n_cells, width = len(self._strike_of), self._estimator.parity.shape[1]
         self._means = np.zeros((len(self._strikes), width, REPLICATES))
         self._counts = np.zeros(REPLICATES, dtype=np.int64)
-        self._first_block = 0
+        self._apart, self._first_block = self._estimator.apart, 0
         self._values, self._errors = np.full((2, n_cells, width), np.nan)
         self._paths = np.zeros(n_cells, dtype=np.int64)
         self._status = np.full(n_cells, _PENDING, dtype=np.int8)
@@ -75,7 +75,7 @@ class Run:
 
     def round_seconds(self) -> float:
         """Rough CPU time of the next round."""
-        return sum(self._seconds(len(cells)) * sum(c.size for c in chunks) for cells, chunks in self._round)
+        return sum(self._seconds(cells) * sum(c.size for c in chunks) for cells, chunks in self._round)
 
     def compute(self, block: int) -> Array:
         """The means ``(chunks, strikes, quantities)`` of one of the `wanted` blocks."""
@@ -145,18 +145,22 @@ class Run:
             chunks += [Chunk(replicate, at, min(largest, end - at)) for at in range(done, end, largest)]
 
         size, width = chunks[0].size, len(cells)
+        dearest = cells[np.argsort(~self._apart[cells], kind="stable")]
         most = _HESSIAN_ELEMENTS // self.batch.n_terms**2 if order_of(self.settings.greeks) == 2 else width
-        while width > 1 and (width > most or size * self._seconds(width) > 2 * _BLOCK_SECONDS):
+        while width > 1 and (width > most or size * self._seconds(dearest[:width]) > 2 * _BLOCK_SECONDS):
             width = (width + 1) // 2
-        length = max(1, int(_BLOCK_SECONDS / (size * self._seconds(width))))
+        length = max(1, int(_BLOCK_SECONDS / (size * self._seconds(dearest[:width]))))
         return [
             (cells[k : k + width], chunks[c : c + length])
             for k in range(0, len(cells), width)
             for c in range(0, len(chunks), length)
         ]
 
-    def _seconds(self, n_strikes: int) -> float:
-        return _path_seconds(self.batch.n_terms, n_strikes, self.settings, self._lognormal)
+    def _seconds(self, cells: Any) -> float:
+        """For one path of these strikes."""
+        alone = _path_seconds(self.batch.n_terms, 0, self.settings, self._lognormal)
+        together = _path_seconds(self.batch.n_terms, len(cells), self.settings, self._lognormal)
+        return together + alone * int(self._apart[cells].sum())
 
     def _judge(self) -> None:
         """Bring the running cells up to date, and stop those that are done."""
@@ -199,17 +203,18 @@ def estimated_seconds(n_terms: int, n_strikes: int, settings: Settings, lognorma
         if settings.engine == "plain" or not lognormal:
             paths = ((8.0 if settings.engine == "plain" else 2.0) / max(tolerance, 1e-12)) ** 2
         else:
-            paths = (0.3 * (min(n_terms, 12) / 12) ** 4 / max(tolerance, 1e-12)) ** 1.5
+            paths = (0.2 * (min(n_terms, 8) / 8) ** 4 / max(tolerance, 1e-12)) ** 1.5
         paths = min(max(paths, REPLICATES * _FIRST_STEP), settings.max_paths)
-    return 3e-3 + 1e-9 * n_terms**3 + paths * _path_seconds(n_terms, n_strikes, settings, lognormal)
+    setup = 6e-3 + 3e-4 * n_strikes + 1e-6 * n_terms**2
+    return setup + paths * _path_seconds(n_terms, n_strikes, settings, lognormal)
 
 
 def _seconds_per_path(n_terms: int, engine: str, lognormal: bool) -> tuple[float, float]:
     """For the path itself, and for each strike on it."""
-    jumps = 0.0 if lognormal else 5e-8 + 3e-8 * n_terms
+    jumps = 0.0 if lognormal else 2e-7 + 9e-8 * n_terms
     if engine == "plain":
-        return 1e-8 + 1e-8 * n_terms + 2e-11 * n_terms**2 + 0.5 * jumps, 1e-9
-    return 1e-7 + 6e-9 * n_terms + 4e-11 * n_terms**2 + jumps, 2e-8
+        return 1e-8 + 1e-8 * n_terms + 2e-11 * n_terms**2 + 0.5 * jumps, 2e-9
+    return 1.5e-7 + 8e-9 * n_terms + 4e-11 * n_terms**2 + jumps, 3e-8
 
 
 def _path_seconds(n_terms: int, n_strikes: int, settings: Settings, lognormal: bool) -> float:

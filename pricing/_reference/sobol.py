@@ -18,7 +18,7 @@ from pricing._types import Array
 BITS = 52
 
 
-def _quantile_over_centred(t: Array) -> Array:
+def _quantile_over_centred(t: Any) -> Any:
     # With c = 2u - 1 and w = -log(1 - c^2) < 36, the quantile over c is smooth in t = 32/(w + 12) - 5/3.
     w = 32 / (t + 5 / 3) - 12
     c = np.sqrt(-np.expm1(-w))
