@@ -52,21 +52,23 @@ def trivial_study(prices: int) -> dict[str, Any]:
 
 
 def heavy_study() -> dict[str, Any]:
-    grid = {"correlation": {"start": 0.0, "stop": 0.9, "num": 120}, "strike": [0, 10, 20, 30, 40]}
+    grid = {"correlation": {"start": 0.0, "stop": 0.9, "num": 48}, "strike": [0, 10, 20, 30, 40]}
     base = BASE | {"n_assets": 20, "volatility": 0.4}
-    return {"methods": ["ebs"], "base": base, "grid": grid, "reference": {"paths": 2**22}}
+    return {"methods": ["ebs"], "base": base, "grid": grid, "reference": {"paths": 2**21}}
 
 
 def command(study: dict[str, Any], folder: Path, workers: int) -> Usage:
     (folder / "study.toml").write_text(tomli_w.dumps(study))
     arguments = ["run", "study.toml", "--out", "out.zarr", "--workers", str(workers)]
     cpu: dict[int, float] = {}
+    families: list[list[psutil.Process]] = []
     usage, start = Usage(0, 0, 0, 0), time.monotonic()
     with open(folder / "log", "w") as log:
         driver = psutil.Popen([sys.executable, "-m", "sweep", *arguments], cwd=folder, stdout=log, stderr=log)
         while driver.poll() is None:
             with contextlib.suppress(psutil.Error):
-                families = [[child, *child.children()] for child in driver.children()]
+                if time.monotonic() - start < 10:  # listing them is dear, and by then all have started
+                    families = [[child, *child.children()] for child in driver.children()]
                 for process in [driver, *(member for family in families for member in family)]:
                     cpu[process.pid] = sum(process.cpu_times()[:2])
                 usage.driver = max(usage.driver, driver.memory_info().rss / 1e6)
@@ -116,7 +118,7 @@ def main() -> None:
         command(trivial_study(10**5), folder, 2)  # fills the cache of compiled code
         small, large = (command(trivial_study(prices), folder, 2) for prices in (10**7, 10**8))
         peer = bare_write(folder, 10**7)
-        command(heavy_study() | {"reference": {"paths": 1024}}, folder, 1)
+        command(heavy_study() | {"reference": {"paths": 2**14}}, folder, 1)
         one, two = (command(heavy_study(), folder, workers) for workers in (1, 2))
         per_task = task_cost(folder)
     runs = {"1e7 prices": small, "1e8 prices": large, "reference, 1 worker": one, "reference, 2 workers": two}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from store._files import Files, PathLike
 from store._layout import blocks_of
 from store._ledger import Ledger, Record
-from store._open import read_root
+from store._root import read_root
 
 
 class Chunks:

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from store._errors import StoreError
 from store._files import Files, PathLike
 from store._layout import LEDGER, PRODUCT, ROOT
-from store._open import read_root
+from store._root import read_root
 
 CLAIM = f"{PRODUCT}.run"  # the token of the latest run; also marks a half-made store as ours
 LOCK = f"{PRODUCT}.lock"

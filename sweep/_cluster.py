@@ -24,6 +24,15 @@ from sweep._work.job import Job
 TASKS_PER_THREAD = 3
 CONNECT_SECONDS = 15
 
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+    "distributed.scheduler.active-memory-manager.start": False,
+}
+"""For a local cluster, which by default spends a tenth of a core on watching itself."""
+
 log = logging.getLogger("sweep")
 
 
@@ -60,7 +69,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
     with (
         _main_module_hidden(),
         _interrupts_blocked(),
-        dask.config.set({"distributed.worker.profile.enabled": False}),
+        dask.config.set(QUIET),
     ):
         cluster = LocalCluster(
             n_workers=workers,
@@ -70,7 +79,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": importlib.util.find_spec("bokeh") is not None},
             silence_logs=logging.CRITICAL,
-            config={"distributed.worker.profile.enabled": False},
+            config=QUIET,
         )
     try:
         with _main_module_hidden():  # also from the replacement of a worker that dies

@@ -12,7 +12,7 @@ from pricing._types import Mask
 from store._blocks import Blocks
 from store._layout import COLUMN_DIMS, Layout
 from sweep._errors import StudyError
-from sweep._methods.pricers import Pricer
+from sweep._methods.pricer import Pricer
 from sweep._study import limits
 from sweep._study.study import Study, count_assets, count_fixings
 

@@ -14,7 +14,8 @@ from pricing._reference.run import Run
 from pricing._reference.settings import Settings
 from store._layout import IMPRECISE, OK
 from sweep._methods.measure import timed
-from sweep._methods.pricers import Pricer, resolve
+from sweep._methods.pricer import Pricer
+from sweep._methods.resolve import resolve
 from sweep._plan import STORE_SECONDS, Plan, Stratum, plan
 from sweep._study.load import load
 from sweep._study.scenarios import MAX_COVARIANCE, Group, Invalid, Points, scenarios

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
-from sweep._methods.pricers import Pricer
+from sweep._methods.pricer import Pricer
 from sweep._study.study import Study
 from sweep._work.job import SCENARIO_VERSION
 

@@ -19,7 +19,7 @@ from store._progress import survey
 from sweep._cluster import Pool, check_workers, connect
 from sweep._dispatch import Dispatcher
 from sweep._errors import RunError, StudyError
-from sweep._methods.pricers import resolve
+from sweep._methods.resolve import resolve
 from sweep._plan import Plan, plan
 from sweep._progress import Meter, duration
 from sweep._provenance import attributes, difference

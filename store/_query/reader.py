@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from store._files import Files
 from store._layout import blocks_of
 from store._ledger import Ledger
-from store._open import read_root
+from store._root import read_root
 from store._where import damage
 
 Index: TypeAlias = NDArray[np.intp]

@@ -7,8 +7,8 @@ def methods() -> None:
     """List the methods: what each is, where it applies, its source and its settings."""
     from pricing import METHODS
     from pricing._registry import lookup
-    from sweep._methods.pricers import plugins
     from sweep._methods.quantlib import ENGINES
+    from sweep._methods.resolve import plugins
 
     for method in map(lookup, METHODS):
         facts = {"applies to": method.applies_to, "source": method.source, "cost": method.complexity}

@@ -13,7 +13,7 @@ import weakref
 from pricing import Status
 from pricing._batch import Batch
 from sweep._methods.measure import Outcome, Request, each_market
-from sweep._methods.pricers import Pricer
+from sweep._methods.pricer import Pricer
 
 _local = threading.local()
 

@@ -9,7 +9,7 @@ from typing import Any
 from pricing._types import suggest
 from store._files import Files
 from store._layout import ROOT, study_of
-from store._open import read_root
+from store._root import read_root
 from sweep._csv import read_text
 from sweep._errors import StudyError
 

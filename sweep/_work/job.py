@@ -18,7 +18,7 @@ from store._chunks import Chunks
 from store._claim import holder
 from store._layout import FORMAT_VERSION, study_of
 from sweep._errors import RunError
-from sweep._methods.pricers import Pricer
+from sweep._methods.pricer import Pricer
 from sweep._study.load import build
 from sweep._study.study import Study
 

@@ -9,7 +9,7 @@ import numpy as np
 from pricing._batch import Batch
 from store._layout import NOT_APPLICABLE, PENDING
 from sweep._methods.measure import Outcome, Request, measure
-from sweep._methods.pricers import Pricer
+from sweep._methods.pricer import Pricer
 from sweep._methods.sandbox import measure_apart
 from sweep._study.scenarios import Group, Invalid, Points, scenarios
 from sweep._study.study import Study

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import pricing
 import store
 import sweep
-from sweep._methods.pricers import resolve
+from sweep._methods.resolve import resolve
 from sweep._plan import plan
 from sweep._study.load import load
 from sweep._work import references

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sweep import StudyError
-from sweep._methods.pricers import resolve
+from sweep._methods.resolve import resolve
 from sweep._study.load import load
 from sweep._study.sources import ready_made
 from tests.studies import command, generated, save, small

@@ -5,57 +5,19 @@ import importlib
 import importlib.metadata
 import inspect
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from pricing import METHODS, InputError
-from pricing._method import Method
 from pricing._registry import lookup
 from pricing._types import suggest
 from sweep._errors import StudyError
 from sweep._methods import shipping
-from sweep._methods.adapter import adapt, rough_seconds
+from sweep._methods.pricer import Pricer
 from sweep._study.study import MethodEntry, Study
 
 ENTRY_POINTS = "basket_sweep.methods"
-JUMP_COST = 5  # how much dearer a market with jumps is to a method that takes them
-
-
-@dataclass(frozen=True)
-class Pricer:
-    """A method with its settings, under its label."""
-
-    label: str
-    name: str
-    settings: Mapping[str, Any]
-    version: str
-    summary: str
-    bound: str | None = None
-    code: bytes | None = None  # a user's function, pickled
-    batched: bool = False
-    paths: tuple[str, ...] = ()  # where the modules that it imports may lie
-
-    def method(self) -> Method:
-        """The method. A user's code is loaded here, so call this only where it may crash."""
-        return lookup(self.name) if self.code is None else _unpack(self.name, self.code, self.paths)
-
-    def seconds(self, n_terms: int, n_strikes: int, lognormal: bool) -> float:
-        """Rough CPU time per market."""
-        if self.code is not None:
-            return rough_seconds(n_terms, n_strikes, self.batched)
-        method = lookup(self.name)
-        factor = 1 if lognormal else JUMP_COST * method.any_model
-        return factor * method.seconds(n_terms, n_strikes, **self.settings)
-
-    def record(self) -> dict[str, Any]:
-        """What the store keeps of it."""
-        return {
-            key: getattr(self, key) for key in ("label", "name", "settings", "version", "summary", "bound")
-        }
 
 
 def resolve(study: Study) -> tuple[Pricer, ...]:
@@ -129,9 +91,3 @@ def _find(name: str, paths: tuple[str, ...]) -> Callable[..., Any]:
     finally:
         for path in added:
             sys.path.remove(path)
-
-
-@functools.lru_cache(maxsize=32)
-def _unpack(name: str, code: bytes, paths: tuple[str, ...]) -> Method:
-    sys.path.extend(path for path in paths if path not in sys.path)
-    return adapt(name, cloudpickle.loads(code))
