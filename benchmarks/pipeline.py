@@ -62,6 +62,14 @@ def command(study: dict[str, Any], folder: Path, workers: int) -> Usage:
     arguments = ["run", "study.toml", "--out", "out.zarr", "--workers", str(workers)]
     cpu: dict[int, float] = {}
     families: list[list[psutil.Process]] = []
+
+    def look(process: psutil.Process) -> float:
+        """Note a process's CPU time, and give its resident MB."""
+        with contextlib.suppress(psutil.Error):
+            cpu[process.pid] = sum(process.cpu_times()[:2])
+            return process.memory_info().rss / 1e6
+        return 0.0
+
     usage, start = Usage(0, 0, 0, 0), time.monotonic()
     with open(folder / "log", "w") as log:
         driver = psutil.Popen([sys.executable, "-m", "sweep", *arguments], cwd=folder, stdout=log, stderr=log)
@@ -69,11 +77,8 @@ def command(study: dict[str, Any], folder: Path, workers: int) -> Usage:
             with contextlib.suppress(psutil.Error):
                 if time.monotonic() - start < 10:  # listing them is dear, and by then all have started
                     families = [[child, *child.children()] for child in driver.children()]
-                for process in [driver, *(member for family in families for member in family)]:
-                    cpu[process.pid] = sum(process.cpu_times()[:2])
-                usage.driver = max(usage.driver, driver.memory_info().rss / 1e6)
-                for family in families:
-                    usage.worker = max(usage.worker, sum(member.memory_info().rss for member in family) / 1e6)
+            usage.driver = max(usage.driver, look(driver))
+            usage.worker = max([usage.worker, *(sum(map(look, family)) for family in families)])
             time.sleep(0.1)
     if driver.returncode:
         raise subprocess.SubprocessError((folder / "log").read_text())

@@ -1,6 +1,5 @@
 """Opening a store."""
 
-
 import xarray as xr
 
 from store._errors import StoreError

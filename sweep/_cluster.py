@@ -94,7 +94,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
 
 
 async def _kill(nannies: list[Any]) -> None:
-    await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in nannies), return_exceptions=True)
+    await asyncio.gather(*(nanny.close(timeout=0.2) for nanny in nannies), return_exceptions=True)
 
 
 @contextlib.contextmanager

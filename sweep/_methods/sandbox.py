@@ -27,6 +27,7 @@ class _Child:
             [sys.executable, "-P", "-m", "sweep._methods.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            pipesize=2**20,
             env=os.environ | threads,
             start_new_session=True,  # or Ctrl-C would look like a crash of the method
         )
