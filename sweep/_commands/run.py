@@ -32,7 +32,7 @@ def run(
         from sweep._summary import print_summary
 
         # Every loss that matters comes back as an error of ours; Dask's own account of it is a traceback.
-        for name in ("distributed", "tornado", "asyncio"):
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
             logging.getLogger(name).handlers = [logging.NullHandler()]
         dataset = run_study(
             study,
