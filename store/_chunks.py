@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numcodecs
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 
+from store._checksums import checksum_holds, damaged_coordinates
 from store._files import Files, PathLike
 from store._layout import blocks_of
 from store._ledger import Ledger, Record
@@ -22,6 +22,7 @@ class Chunks:
         root = read_root(self.files)
         self.attrs: dict[str, Any] = root["attributes"]
         self.blocks = blocks_of(root)
+        self._root = root
         self.ledger = Ledger(self.files, self.attrs["store_id"])
         # Zarr leaves out chunks that equal the fill value; then a lost file could not be noticed.
         with zarr.config.set({"array.write_empty_chunks": True}), self.files.errors():
@@ -71,19 +72,12 @@ class Chunks:
         for name in record.variables:
             place = tuple(position.get(dim, 0) for dim in self.dims(name))
             key = f"{name}/{self._arrays[name].metadata.encode_chunk_key(place)}"
-            if not _checksum_holds(self.files.read(key)):
+            if not checksum_holds(self.files.read(key)):
                 found.append(key)
         return found
 
+    def damaged_coordinates(self) -> list[str]:
+        return damaged_coordinates(self.files, self._root)
+
     def _index(self, name: str, region: Mapping[str, slice]) -> tuple[slice, ...]:
         return tuple(region.get(dim, slice(None)) for dim in self.dims(name))
-
-
-def _checksum_holds(content: bytes | None) -> bool:
-    if content is None or len(content) <= 4:
-        return False
-    try:
-        numcodecs.CRC32C(location="end").decode(content)
-    except RuntimeError:
-        return False
-    return True

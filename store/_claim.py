@@ -24,6 +24,7 @@ class Claim:
     def __init__(self, path: PathLike) -> None:
         self.files = Files(path)
         self.token = uuid.uuid4().hex
+        self._new_folder = self.files.local and not Path(self.files.location).exists()
 
     def inspect(self) -> dict[str, Any] | None:
         """The root of the store that is there; None if the place is free. Changes nothing."""
@@ -69,7 +70,7 @@ class Claim:
         untouched = self.files.children() == [LEDGER] and set(self.files.children(LEDGER)) <= {CLAIM, LOCK}
         if untouched and holder(self.files.location) in (self.token, None):
             self.files.remove(LEDGER)
-            if self.files.local:
+            if self._new_folder:
                 Path(self.files.location).rmdir()
 
     def create(self, metadata: Mapping[str, bytes]) -> None:

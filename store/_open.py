@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from store._checksums import damaged_coordinates
 from store._errors import StoreError
 from store._files import Files, PathLike
 from store._layout import LEDGER, blocks_of
@@ -24,10 +25,13 @@ def open(path: PathLike) -> xr.Dataset:
     root = read_root(files)
     ledger = Ledger(files, root["attributes"]["store_id"])
     partial = sum(1 for _ in ledger.numbers()) < len(blocks_of(root))
+    # A copy made by xarray has every result, but no ledger and no promise of checksums.
+    original = bool(files.children(f"{LEDGER}/done"))
+    if original and (lost := damaged_coordinates(files, root)):
+        raise StoreError(f"{files.location} is damaged ({lost[0]}): `sweep run` with its study mends it")
     try:
         dataset = xr.open_zarr(files.location, consolidated=True, zarr_format=3)
     except (ValueError, RuntimeError) as error:
         raise StoreError(f"{files.location} has damaged coordinates or metadata: {error}") from None
-    if partial:  # a copy made by xarray has every result and no ledger
-        partial = bool(files.children(f"{LEDGER}/done")) or not dataset["status"].all()
+    partial = partial and (original or not dataset["status"].all())
     return dataset.assign_attrs(partial=int(partial))

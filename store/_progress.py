@@ -31,7 +31,7 @@ def survey(chunks: Chunks, *, verify: bool = False) -> Progress:
     counts = np.zeros((len(rows), len(STATUSES)), dtype=np.int64)
     done, troubled = np.zeros((2, len(chunks.blocks)), dtype=bool)
     reasons: Counter[tuple[str, int, str]] = Counter()
-    damaged: list[str] = []
+    damaged = chunks.damaged_coordinates() if verify else []
     for number in chunks.ledger.numbers():
         record = chunks.ledger.read(number)
         if record is None:

@@ -8,9 +8,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import store
+from pricing._types import Mask
 from store._chunks import Chunks
 from store._claim import Claim
 from store._files import PathLike, locate
@@ -91,37 +93,19 @@ def run(
     with _refusing(location), claim.held():
         if _resumable(claim, attrs, overwrite) != root:
             raise store.StoreError(f"another run has just changed {location}: try again")
-        if root is not None:
-            found = survey(Chunks(location), verify=True)
-            if found.damaged:
-                log.warning(
-                    "%d damaged files, such as %s, will be computed again",
-                    len(found.damaged),
-                    found.damaged[0],
-                )
-            wanted = ~found.done | (found.troubled & retry_failed)
-            if not wanted.any():
-                log.info("Nothing to do: %s is complete", location)
-                return store.open(location)
+        wanted = _missing(planned, location, retry_failed) if root else np.ones(len(planned.blocks), bool)
+        if not wanted.any():
+            log.info("Nothing to do: %s is complete", location)
+            return store.open(location)
         with connect(client, scheduler, workers) as connected:
             claim.announce()
             check_workers(connected, job)  # before an old store is given up
             if root is None:
-                coords = {axis.name: (axis.name, axis.labels) for axis in checked.axes}
-                coords |= {
-                    key: (axis.name, values) for axis in checked.axes for key, values in axis.sets.items()
-                }
-                claim.create(planned.layout.metadata(coords, attrs))
-                wanted = ~survey(Chunks(location)).done
+                claim.create(planned.layout.metadata(checked.coordinates, attrs))
             count = int(wanted.sum())
-            kept = f"; {len(wanted) - count:,} more are done already" if count < len(wanted) else ""
+            size = f"{checked.n_scenarios:,} scenarios x {len(pricers)} methods, in {len(wanted):,} blocks"
             log.info(
-                "%s: %s scenarios x %d methods, in %s blocks%s",
-                attrs["name"],
-                f"{checked.n_scenarios:,}",
-                len(pricers),
-                f"{count:,}",
-                kept,
+                "%s: %s%s", attrs["name"], size, f", of which {count:,} are left" * (count < len(wanted))
             )
             with Meter(planned.seconds(wanted), count, progress) as meter:
                 dispatcher = Dispatcher(Pool(connected), job, meter)
@@ -146,12 +130,23 @@ def _resumable(claim: Claim, attrs: Mapping[str, Any], overwrite: bool) -> dict[
     return root
 
 
+def _missing(planned: Plan, location: str, retry_failed: bool) -> Mask:
+    """The blocks that an existing store still needs. Damaged coordinates are mended at once."""
+    chunks = Chunks(location)
+    found = survey(chunks, verify=True)
+    if found.damaged:
+        log.warning("Mending %s damaged files, such as %s", f"{len(found.damaged):,}", found.damaged[0])
+    for key in chunks.damaged_coordinates():
+        chunks.files.write(key, planned.layout.metadata(planned.study.coordinates, {})[key])
+    return ~found.done | (found.troubled & retry_failed)
+
+
 def _reusable(reuse: PathLike, location: str, attrs: Mapping[str, Any], planned: Plan) -> str:
     old = locate(reuse)
     first, second = (path if "://" in path else os.path.realpath(path) for path in (old, location))
     if f"{first}/".startswith(f"{second}/") or f"{second}/".startswith(f"{first}/"):
         raise StudyError("--reuse needs a store apart from --out, since the old one is never changed")
-    old_attrs = Chunks(old).attrs
+    old_attrs = store.open(old).attrs
     if not counterparts(attrs, planned.study, old_attrs, build(study_of(old_attrs))):
         log.warning("Nothing in %s can be reused: its seed, Greeks, methods or their versions differ", old)
     elif old_attrs["processor"] != attrs["processor"]:

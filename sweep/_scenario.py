@@ -16,7 +16,7 @@ from sweep._study.parameters import DEFAULTS
 
 def pick(dataset: xr.Dataset, conditions: Sequence[str]) -> tuple[xr.Dataset, dict[str, Any]]:
     """The results of the one scenario that meets the conditions, and the study of that scenario alone."""
-    study = build(study_of(dataset.attrs))
+    study = build(study_of(dataset.attrs)).with_draws(lambda key: dataset[key].values)
     chosen = select(dataset, list(conditions))
     for axis in study.axes:
         if chosen.sizes[axis.name] > 1:

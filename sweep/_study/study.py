@@ -1,8 +1,9 @@
 """A checked study."""
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,22 @@ class Study:
     def varied(self) -> dict[str, Any]:
         """The values of every parameter that is on an axis."""
         return {key: values for axis in self.axes for key, values in axis.sets.items()}
+
+    @property
+    def coordinates(self) -> dict[str, tuple[str, Any]]:
+        """Each coordinate of the store, as its dimension and its values."""
+        found = {axis.name: (axis.name, axis.labels) for axis in self.axes}
+        return found | {key: (axis.name, values) for axis in self.axes for key, values in axis.sets.items()}
+
+    def with_draws(self, stored: Callable[[str], Any]) -> "Study":
+        """The study with its sampled parameters as a store has them, since another SciPy may draw others."""
+        axes = tuple(
+            Axis(axis.name, axis.labels, {key: stored(key) for key in axis.sets})
+            if axis.name == "sample"
+            else axis
+            for axis in self.axes
+        )
+        return dataclasses.replace(self, axes=axes)
 
     def given(self, point: Mapping[str, int]) -> dict[str, Any]:
         """The parameters that the study states at a point. A dimension left out is at its first label."""

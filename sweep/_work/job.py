@@ -74,7 +74,7 @@ def package_version() -> str:
 def opened(location: str, token: str, writable: bool = False) -> tuple[Chunks, Study]:
     """A store and its study, read once per process and run."""
     chunks = Chunks(location, writable=writable)
-    return chunks, build(study_of(chunks.attrs))
+    return chunks, build(study_of(chunks.attrs)).with_draws(lambda key: chunks.read(key, {}))
 
 
 class _OneThread:

@@ -19,7 +19,7 @@ from sweep._plan import plan
 from sweep._study.load import load
 from sweep._work import references
 from tests.published import TABLES
-from tests.studies import NO_REFERENCE, assert_same_results, generated, save, small, snapshot
+from tests.studies import NO_REFERENCE, assert_same_results, command, generated, save, small, snapshot
 
 
 def test_the_papers_study_gives_the_published_tables(run):
@@ -203,6 +203,26 @@ def test_running_again_changes_nothing(run, tmp_path):
     before = snapshot(out)
     assert run(small(timeout=5), out).attrs["partial"] == 0
     assert snapshot(out) == before
+
+
+@pytest.mark.parametrize("chunk", ["strike/c/0", "pricer/c/0", "rate/c/0"])
+def test_a_lost_coordinate_is_refused_found_and_mended(run, tmp_path, capsys, chunk):
+    study, out = small({"rate": None}, sample={"n": 2, "rate": [0, 0.1]}), tmp_path / "out.zarr"
+    whole = run(study, out)
+    (out / chunk).unlink()
+    with pytest.raises(store.StoreError, match="damaged"):
+        store.open(out)
+    assert chunk in command(capsys, "status", out, "--verify").out
+    assert run(study, out).equals(whole)
+
+
+def test_workers_price_the_draws_that_the_store_holds(run, monkeypatch):
+    study = small({"rate": None}, sample={"n": 2, "rate": [0, 0.1]})
+    expected = run(study)
+    monkeypatch.setattr(
+        "sweep._work.job.build", lambda content: load(content).with_draws(lambda key: np.ones(2))
+    )
+    assert_same_results(run(study), expected)
 
 
 def test_another_study_is_refused_until_overwritten(run, tmp_path):
