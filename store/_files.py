@@ -71,7 +71,7 @@ class Files:
         try:
             with self.errors():
                 paths = self._fs.ls(f"{self._root}/{key}".rstrip("/"), detail=False)
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return []
         return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
 

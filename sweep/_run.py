@@ -27,6 +27,7 @@ from sweep._progress import Meter, duration
 from sweep._provenance import attributes, difference
 from sweep._study.load import build, load
 from sweep._study.sources import Source
+from sweep._views.formats import counted
 from sweep._work.job import Job, versions
 from sweep._work.reuse import counterparts
 
@@ -103,7 +104,8 @@ def run(
             if root is None:
                 claim.create(planned.layout.metadata(checked.coordinates, attrs))
             count = int(wanted.sum())
-            size = f"{checked.n_scenarios:,} scenarios x {len(pricers)} methods, in {len(wanted):,} blocks"
+            size = f"{counted(checked.n_scenarios, 'scenarios')} x {counted(len(pricers), 'methods')}"
+            size += f", in {counted(len(wanted), 'blocks')}"
             log.info(
                 "%s: %s%s", attrs["name"], size, f", of which {count:,} are left" * (count < len(wanted))
             )
