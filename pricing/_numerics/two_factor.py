@@ -24,7 +24,7 @@ TOLERANCE = 2e-14  # per panel of the adaptive rule, as a share of the gross for
 
 # The 7-point Gauss-Lobatto rule on [-1, 1]. It has nodes at both ends, so no kink can hide there.
 _LEGENDRE = np.polynomial.Legendre.basis(6)
-_NODES = np.concatenate([[-1.0], _LEGENDRE.deriv().roots(), [1.0]])
+_NODES = np.concatenate([[-1.0], _LEGENDRE.deriv().roots().real, [1.0]])
 _WEIGHTS = 2 / (42 * _LEGENDRE(_NODES) ** 2)
 
 
