@@ -31,6 +31,9 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """``numba.njit``, cached, without the GIL, and with NumPy's rules for division by zero."""
     if function is None:
         return functools.partial(kernel, **options)
+    # Left unset, these are taken from whichever caller is compiled first, and the last bits of a price
+    # would depend on the order in which methods were first used.
+    options = {"fastmath": False, "forceinline": False} | options
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     folder = _cache_folder(function.__module__)
     if folder is not None and isinstance(compiled, Dispatcher):
@@ -72,8 +75,8 @@ def _cache_folder(module_name: str) -> Path | None:
         or os.environ.get("XDG_CACHE_HOME")
         or os.path.expanduser("~/.cache")
     )
-    host = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}"
     try:
+        host = f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()} {_digest(__name__)}"
         tag = hashlib.sha256(f"{host} {_digest(module_name)}".encode()).hexdigest()[:16]
         folder = Path(root, "basket-sweep", f"{module_name}-{tag}")
         folder.mkdir(parents=True, exist_ok=True)
