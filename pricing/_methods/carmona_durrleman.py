@@ -17,7 +17,7 @@ import numpy as np
 from pricing._batch import Batch
 from pricing._method import Method
 from pricing._numerics.compiled import kernel
-from pricing._numerics.conditioning import deviations, project
+from pricing._numerics.conditioning import covariances_with, deviations, project
 from pricing._numerics.normal import norm_cdf, norm_pdf
 from pricing._numerics.one_factor import find_roots, log_ratio, prepare
 from pricing._types import OK, Array, Codes
@@ -65,7 +65,7 @@ def _threshold(f: Array, log_f: Array, b: Array, strike: float, z: float, level:
     return z
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _tangent(f: Array, covariance: Array, w: Array, b: Array, z: float, t: Array, ct: Array) -> float:
     """Write the gradient along ``w'Cw = 1`` to `t` and ``Ct`` to `ct`; return the gradient along ``w``."""
     radial = 0.0
@@ -74,11 +74,7 @@ def _tangent(f: Array, covariance: Array, w: Array, b: Array, z: float, t: Array
         radial += t[k] * b[k]
     for k in range(len(f)):
         t[k] -= radial * w[k]
-    for i in range(len(f)):
-        row = 0.0
-        for k in range(len(f)):
-            row += covariance[i, k] * t[k]
-        ct[i] = row
+    covariances_with(covariance, t, ct)
     return radial
 
 

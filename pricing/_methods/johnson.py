@@ -167,7 +167,7 @@ def _match_skewness(s: float, skewness: float) -> tuple[float, float, float, flo
     return p, mean, stdev, third, fourth
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _moments(u: Array, weights: Array, p: float) -> tuple[float, float, float, float]:
     mean = c2 = c3 = c4 = 0.0
     for i in range(len(u)):

@@ -29,7 +29,7 @@ def formula(batch: Batch) -> tuple[Array, Codes]:
     return _calls(batch.forwards, batch.covariance, np.where(short, 0.0, mean), stdev, batch.strikes), status
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
 def _triangles(s: Array, rho: Array, row: Array) -> float:
     """``sum s_i s_j s_k rho_ij rho_ik rho_jk``, visiting ``i >= j`` only, and ``k <= i``."""
     total = 0.0
@@ -48,7 +48,7 @@ def _triangles(s: Array, rho: Array, row: Array) -> float:
     return total
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
 def _corrections(s: Array, rho: Array, work: Array) -> tuple[float, float, float]:
     """``z1, z2, z3`` for forwards `s` that add up to 1 and log-covariance `rho`."""
     u1 = u2 = u3 = squares = cubes = mixed = chains = 0.0  # u: derivatives of the second moment

@@ -28,7 +28,12 @@ def kernel(function: F, /) -> F: ...
 @overload
 def kernel(**options: Any) -> Callable[[F], F]: ...
 def kernel(function: Any = None, /, **options: Any) -> Any:
-    """``numba.njit``, cached, without the GIL, and with NumPy's rules for division by zero."""
+    """``numba.njit``, cached, without the GIL, and with NumPy's rules for division by zero.
+
+    Give ``fastmath`` only to a kernel that Python alone calls, or that is inlined into such a one. Every
+    caller carries its own optimised copy of a callee, and which copy a process links depends on what it
+    compiled or loaded before. Only strict arithmetic gives the same bits in all of them.
+    """
     if function is None:
         return functools.partial(kernel, **options)
     # Left unset, these are taken from whichever caller is compiled first, and the last bits of a price

@@ -12,7 +12,18 @@ NOISE = 1e-15
 """The rounding error of ``w'Cw``, as a share of its value at perfect correlation."""
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
+def covariances_with(covariance: Array, w: Array, out: Array) -> None:
+    """Write ``Cw``. Adding whole rows of the symmetric ``C`` is vector code without reordering any sum."""
+    for i in range(len(w)):
+        out[i] = 0.0
+    for j in range(len(w)):
+        weight = w[j]
+        for i in range(len(w)):
+            out[i] += covariance[j, i] * weight
+
+
+@kernel
 def project(covariance: Array, w: Array, b: Array) -> float:
     """Write the loadings ``Cw / sqrt(w'Cw)`` to `b`, and return that standard deviation.
 
@@ -20,12 +31,9 @@ def project(covariance: Array, w: Array, b: Array) -> float:
     possible ones, and bounds stay bounds, where ``w . X`` is a perfect hedge.
     """
     variance = gross = 0.0
+    covariances_with(covariance, w, b)
     for i in range(len(w)):
-        row = 0.0
-        for j in range(len(w)):
-            row += covariance[i, j] * w[j]
-        b[i] = row
-        variance += w[i] * row
+        variance += w[i] * b[i]
         gross += abs(w[i]) * math.sqrt(abs(covariance[i, i]))
     stdev = math.sqrt(abs(variance) + NOISE * gross * gross)
     for i in range(len(w)):

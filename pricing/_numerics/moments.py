@@ -133,7 +133,7 @@ def _variance(f: Array, logs: Array) -> Array:
     return variance
 
 
-@kernel(fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"}, forceinline=True)
 def _sums(parts: Array) -> tuple[float, float]:
     total = gross = 0.0
     for k in range(len(parts)):

@@ -66,7 +66,7 @@ def _tabulate(low: float, high: float, theta: float, tau: float, table: Array) -
         table[1, i] = exp(theta * offset)
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _moments(table: Array, e: float) -> tuple[float, float, float, float, float, float]:
     """The table's mass and mean; then the variable's variation, and its standardised moments 3 to 5."""
     mass = mean = c2 = c3 = c4 = c5 = 0.0

@@ -52,7 +52,7 @@ def tabulate(b: Array) -> tuple[Array, Array]:
     return growth, cells
 
 
-@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
+@kernel(forceinline=True)
 def _polynomial(cells: Array, g: int, x: Array, strike: float) -> Polynomial:
     n = cells.shape[2] - 1
     tail = c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = 0.0
@@ -79,7 +79,7 @@ def _polynomial(cells: Array, g: int, x: Array, strike: float) -> Polynomial:
     )
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _evaluate(c: Polynomial, t: float) -> tuple[float, float]:
     value, slope = c[8], 0.0
     for coefficient in (c[7], c[6], c[5], c[4], c[3], c[2], c[1]):
@@ -87,7 +87,7 @@ def _evaluate(c: Polynomial, t: float) -> tuple[float, float]:
     return value, slope
 
 
-@kernel(fastmath={"contract"}, forceinline=True)
+@kernel(forceinline=True)
 def _root(c: Polynomial, left: float, right: float, at_left: float, at_right: float) -> float:
     """The root in a bracket of one cell. Its error enters a price squared."""
     t = left + (right - left) * at_left / (at_left - at_right)
@@ -106,13 +106,13 @@ def _root(c: Polynomial, left: float, right: float, at_left: float, at_right: fl
     return t
 
 
-@kernel(fastmath={"contract", "arcp"})
+@kernel
 def _tail(c: Polynomial, t: float) -> float:
     high = c[5] / 5 + t * (c[6] / 6 + t * (c[7] / 7 + t * (c[8] / 8)))
     return c[0] - t * (c[1] + t * (c[2] / 2 + t * (c[3] / 3 + t * (c[4] / 4 + t * high))))
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _at_edges(growth: Array, x: Array, out: Array) -> None:
     for g in range(len(out)):
         out[g] = 0.0
@@ -122,7 +122,7 @@ def _at_edges(growth: Array, x: Array, out: Array) -> None:
             out[g] += amount * growth[k, g]
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def add_calls(
     growth: Array, cells: Array, b: Array, amounts: Array, weights: Array, strikes: Array, out: Array
 ) -> None:

@@ -114,7 +114,7 @@ def chances_beyond(means: Array, z: Array) -> Array:
     return chances
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _derive(series: Array, slopes: Array, integral: Array) -> None:
     """The series of ``S'``, and ``m, q_0, q_1, ...`` with ``int_z^inf S phi = m Phi(-z) + q(z) phi(z)``."""
     n, size = series.shape
@@ -145,7 +145,7 @@ def _mark(values: Array, level: float, masks: Any) -> None:
         masks[0, p] = (masks[0, p] ^ (masks[0, p] >> 1)) & ((1 << (n - 1)) - 1)
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _evaluate(series: Array, z: Array, work: Array) -> None:
     """Horner's rule for the value and the slope, four coefficients to a pass."""
     for p in range(len(z)):
@@ -174,7 +174,7 @@ def _newton(
     return (new if inside else 0.5 * (low + high)), low, high, (0.0 if done else 1.0)
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _next_roots(
     series: Array, nodes: Array, values: Array, level: float, step: float, masks: Any, work: Array
 ) -> int:
@@ -236,7 +236,7 @@ def _move_nodes(series: Array, z: Array, cells: Any, nodes: Array, values: Array
             nodes[cells[p], p], values[cells[p], p] = z[p], work[_VALUE, p]
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _add_tail(integral: Array, strike: float, z: Array, weights: Array, work: Array, sums: Array) -> None:
     for p in range(len(z)):
         work[_VALUE, p] = 0.0
@@ -252,7 +252,7 @@ def _add_tail(integral: Array, strike: float, z: Array, weights: Array, work: Ar
         sums[p] += weights[p] * ((integral[0, p] - strike) * norm_cdf(-at) + norm_pdf(at) * q)
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _add_calls(
     series: Array, integral: Array, nodes: Array, values: Array, masks: Any, work: Array,
     strikes: Array, bends: Array, weights: Array, sums: Array,

@@ -1,11 +1,15 @@
 """The cache of compiled kernels."""
 
 import os
+import pkgutil
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
+from numba.core.dispatcher import Dispatcher
 
+import pricing
 from pricing._numerics.compiled import kernel
 
 HELPER = "from pricing._numerics.compiled import kernel\n\n@kernel\ndef offset():\n    return {}\n"
@@ -58,3 +62,27 @@ def test_a_kernel_does_not_take_the_arithmetic_of_its_first_caller():
 
     careless(0.25)
     assert rounded(0.25) == 0.0
+
+
+def test_free_arithmetic_has_only_one_compiled_copy():
+    """See `kernel`: with two copies, the last bits would depend on which one a process happens to link."""
+    modules = [import_module(found.name) for found in pkgutil.walk_packages(pricing.__path__, "pricing.")]
+    kernels = {
+        value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)
+    }
+
+    def callees(function):
+        named = (function.py_func.__globals__.get(name) for name in function.py_func.__code__.co_names)
+        return [value for value in named if isinstance(value, Dispatcher) and value is not function]
+
+    def free(function):
+        return function.targetoptions["fastmath"] or any(map(free, callees(function)))
+
+    assert len(kernels) > 50
+    linked = {
+        callee
+        for function in kernels
+        for callee in callees(function)
+        if not callee.targetoptions["forceinline"]
+    }
+    assert sorted(f"{each.py_func.__module__}.{each.__name__}" for each in linked if free(each)) == []
