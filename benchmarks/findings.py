@@ -103,17 +103,32 @@ def four_cases(population: xr.Dataset) -> None:
 
 def pellegrino(population: xr.Dataset) -> None:
     methods = population.pricer.values.tolist()
-    rows = cells(population, methods)
+    rows = cells(population, methods, "effective_strike")
+    plain = rows[rows.effective_strike >= 0]
     times = population.seconds.mean(population.reference.dims).to_series()
     table = [
         [
             f"`{method}`",
             *(f"{x:.1e}" for x in (rms(rows[method]), rows[method].abs().median(), rows[method].abs().max())),
         ]
-        + [wins(rows, "ebs", method), 1e6 * times[method]]
+        + [
+            wins(rows, "ebs", method),
+            f"{rms(plain[method]):.1e}",
+            wins(plain, "ebs", method),
+            1e6 * times[method],
+        ]
         for method in sorted(methods, key=lambda method: rms(rows[method]))
     ]
-    header = ["method", "RMS", "median", "worst", "`ebs` nearer", "microseconds"]
+    header = [
+        "method",
+        "RMS",
+        "median",
+        "worst",
+        "`ebs` nearer",
+        "K >= 0: RMS",
+        "`ebs` nearer",
+        "microseconds",
+    ]
     print_table(f"ebs against the rest, on {len(rows):,} scenarios", header, table)
     figure, panel = plt.subplots(figsize=(7, 4), layout="constrained")
     for method in methods:
