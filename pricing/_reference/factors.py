@@ -10,6 +10,7 @@ from pricing._reference.market import Market
 from pricing._types import Array
 
 _NOTHING = 1e-200  # a variance whose root would not survive being squared again
+_TIE_BREAK = 1e-5  # far above rounding, and too small to spoil the order of the factors
 
 
 class Factors(NamedTuple):
@@ -27,6 +28,10 @@ def factorise(market: Market) -> Factors:
     shares = market.f / market.gross
     # E[grad S grad S'] = root' products root. Tempered, or one volatile term would swamp the rest.
     products = np.outer(shares, shares) * np.exp(market.cov / max(1.0, market.deviations.max() ** 2))
+    # LAPACK settles the signs of eigenvectors, and ties among equal terms, differently on each processor,
+    # which would turn the same random numbers into other paths. A vector with no symmetry settles both.
+    uneven = np.sqrt(np.arange(1, len(root) + 1) / len(root))
+    products[np.diag_indices_from(products)] *= 1 + _TIE_BREAK * uneven
     direction = _main_direction(root.T @ shares, root.T @ products @ root)
     main = root @ direction
 
@@ -38,6 +43,7 @@ def factorise(market: Market) -> Factors:
         main, rest = kept * main, np.column_stack([np.sqrt(1 - kept**2) * main, rest])
     values, vectors = np.linalg.eigh(rest.T @ products @ rest)
     rest = rest @ vectors[:, ::-1]
+    rest *= np.copysign(1.0, uneven @ rest)
     importance = np.sqrt(np.maximum(values[::-1], 0.0))
     return Factors(main, rest, importance)
 

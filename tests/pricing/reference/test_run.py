@@ -38,6 +38,22 @@ def assert_same(one, other, cells=slice(None)):
         np.testing.assert_array_equal(one.greeks_stderr[name], other.greeks_stderr[name][cells])
 
 
+@pytest.mark.parametrize("volatility", [0.4, np.linspace(0.2, 0.5, 8)], ids=["equal", "unequal"])
+def test_the_paths_do_not_depend_on_the_eigenvectors_that_lapack_picks(volatility, monkeypatch):
+    option = Option([0.25] * 4 + [-0.1] * 4, [40.0, 60.0], 1)
+    model = GBM(spot=100, volatility=volatility, correlation=0.3)
+    here, eigh = pricing.reference(option, model), np.linalg.eigh
+
+    def in_another_basis(matrix):
+        turn = np.linalg.qr(np.random.default_rng(0).normal(size=matrix.shape))[0]
+        values, vectors = eigh(turn.T @ matrix @ turn)
+        return values, turn @ vectors
+
+    monkeypatch.setattr(np.linalg, "eigh", in_another_basis)
+    elsewhere = pricing.reference(option, model)
+    assert (abs(elsewhere.price - here.price) < 1e-3 * here.stderr).all()
+
+
 @pytest.mark.parametrize(("model", "asked"), SETUPS)
 def test_blocks_can_be_computed_on_copies_and_in_any_order(model, asked, monkeypatch):
     whole, seen = start(model, asked).finish(), []
