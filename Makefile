@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# uv installs no bytecode, and without a cache every process that the tests start would compile Dask again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: quickstart test lint oldest bench findings
 
 quickstart: $(VENV)/.core
@@ -16,8 +19,7 @@ lint: $(VENV)/.all
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-oldest: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
+oldest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
 	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[test]'
 	build/oldest/bin/pytest -n 2 --dist loadfile
@@ -38,6 +40,12 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.all: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+
+# pip takes minutes to find versions of botocore that suit both moto and s3fs, and uv seconds.
+# uv does not read pip's settings, so pip takes over where only it can reach an index.
+$(VENV)/.all: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint]' \
+		|| $(BIN)/python -m pip install --quiet --editable '.[test,lint]'
 	touch $@ $(VENV)/.core
