@@ -113,9 +113,8 @@ def run(
                 dispatcher = Dispatcher(Pool(connected), job, meter)
                 dispatcher.run(planned.tasks(wanted))
     took = duration(time.monotonic() - start)
-    log.info(
-        "Computed %s prices and reused %s in %s", f"{dispatcher.computed:,}", f"{dispatcher.reused:,}", took
-    )
+    computed = counted(dispatcher.computed, "prices")
+    log.info("Computed %s and reused %s in %s", computed, f"{dispatcher.reused:,}", took)
     return store.open(location)
 
 
@@ -137,7 +136,7 @@ def _missing(planned: Plan, location: str, retry_failed: bool) -> Mask:
     chunks = Chunks(location)
     found = survey(chunks, verify=True)
     if found.damaged:
-        log.warning("Mending %s damaged files, such as %s", f"{len(found.damaged):,}", found.damaged[0])
+        log.warning("Mending %s, such as %s", counted(len(found.damaged), "damaged files"), found.damaged[0])
     for key in chunks.damaged_coordinates():
         chunks.files.write(key, planned.layout.metadata(planned.study.coordinates, {})[key])
     return ~found.done | (found.troubled & retry_failed)

@@ -26,7 +26,7 @@ def grow(run, tmp_path, caplog):
         before = snapshot(path)
         with caplog.at_level(logging.INFO, "sweep"):
             grown = run(new, reuse=path)
-        counts = re.findall(r"Computed (\d+) prices and reused (\d+)", caplog.text)[-1]
+        counts = re.findall(r"Computed (\d+) prices? and reused (\d+)", caplog.text)[-1]
         assert snapshot(path) == before
         assert_same_results(grown, run(new))
         return tuple(map(int, counts))
