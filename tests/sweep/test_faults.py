@@ -14,6 +14,7 @@ import pytest
 
 import store
 import sweep
+from pricing import Status
 from pricing._reference.run import Run
 from tests.processes import Processes, alive, blocks_done, wait_until
 from tests.studies import SWEEP, assert_same_results, command, generated, save, small
@@ -31,6 +32,18 @@ def gate(option, model, folder):
     return option.strike
 
 gate.batched = True
+"""
+# As `sitecustomize`, this makes a built-in method kill any process in which it meets three assets.
+CRASH = """
+import os, signal
+from pricing._method import Method
+
+def quote(self, batch, *rest, real=Method.quote):
+    if self.name == "sln" and batch.n_assets == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(self, batch, *rest)
+
+Method.quote = quote
 """
 SIZES = list(range(2, 10))
 
@@ -102,6 +115,27 @@ def test_workers_are_killed_mid_task_and_new_ones_join(gated, processes, tmp_pat
         assert not running.done()
         processes.worker(address)
         assert_same_results(running.result(120).load(), gated.undisturbed)
+
+
+def test_a_built_in_method_that_kills_its_worker_costs_only_its_own_cells(processes, run, tmp_path):
+    study = save(
+        generated(grid={"n_assets": [2, 3], "correlation": [0.3]}, methods=["ebs", "sln"]),
+        tmp_path / "study.toml",
+    )
+    (tmp_path / "sitecustomize.py").write_text(CRASH)
+    _, address = processes.scheduler(env={"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"})
+    workers = [processes.worker(address, env={"PYTHONPATH": str(tmp_path)})]
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(sweep.run, study, tmp_path / "out.zarr", scheduler=address, progress=False)
+        while wait_until(lambda: running.done() or workers[-1].poll()) and not running.done():
+            workers.append(processes.worker(address, env={"PYTHONPATH": str(tmp_path)}))
+    results, calm = running.result().load(), run(study).load()
+
+    lost = (calm.pricer == "sln") & (calm.n_assets == 3)
+    assert len(workers) > 1
+    assert results.status.equals(calm.status.where(~lost, Status.FAILED))
+    assert results.price.equals(calm.price.where(~lost))
+    assert results.reference.equals(calm.reference)
 
 
 def test_the_scheduler_is_killed(gated, processes, run, tmp_path):
