@@ -124,11 +124,12 @@ def test_a_built_in_method_that_kills_its_worker_costs_only_its_own_cells(proces
     )
     (tmp_path / "sitecustomize.py").write_text(CRASH)
     _, address = processes.scheduler(env={"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"})
-    workers = [processes.worker(address, env={"PYTHONPATH": str(tmp_path)})]
+    workers = []
     with ThreadPoolExecutor() as threads:
         running = threads.submit(sweep.run, study, tmp_path / "out.zarr", scheduler=address, progress=False)
-        while wait_until(lambda: running.done() or workers[-1].poll()) and not running.done():
+        while not running.done():
             workers.append(processes.worker(address, env={"PYTHONPATH": str(tmp_path)}))
+            wait_until(lambda: running.done() or workers[-1].poll())
     results, calm = running.result().load(), run(study).load()
 
     lost = (calm.pricer == "sln") & (calm.n_assets == 3)
