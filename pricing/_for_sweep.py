@@ -13,7 +13,7 @@ from pricing._method import Method, Quotes, unpriced
 from pricing._methods.moments.three_moments import describe
 from pricing._models.base import FX_MODES, Model
 from pricing._models.registry import MODELS, expense
-from pricing._reference.cost import estimated_seconds, path_seconds
+from pricing._reference.cost import estimated_seconds, expected_seconds
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._reference.settings import Settings
@@ -61,13 +61,13 @@ __all__ = [
     "describe",
     "doubts",
     "estimated_seconds",
+    "expected_seconds",
     "expense",
     "fixing_years",
     "has_dates",
     "in_leg",
     "is_date",
     "lookup",
-    "path_seconds",
     "require",
     "sensitivities",
     "suggest",

@@ -19,7 +19,7 @@ from pricing._numerics.compiled import kernel
 from pricing._reference.factors import Factors
 from pricing._types import Array, Indices
 
-_MOST_DEVIATION = 0.65  # of a term's log; a power p has p times that, and its average grows too skewed
+MOST_DEVIATION = 0.65  # of a term's log; a power p has p times that, and its average grows too skewed
 _MOST_TERMS = {6: 20, 3: 400, 1: np.inf}  # by the number of controls: the mean of a power p costs N^p
 
 
@@ -28,7 +28,7 @@ class Bends:
 
     def __init__(self, f: Array, factors: Factors, edges: Array) -> None:
         self.f, covariance = f, factors.rest @ factors.rest.T
-        usable = 0 < covariance.diagonal().max() <= _MOST_DEVIATION**2
+        usable = 0 < covariance.diagonal().max() <= MOST_DEVIATION**2
         self.count = int(usable) * max(count for count, most in _MOST_TERMS.items() if len(f) <= most)
         self.wanted = np.isfinite(edges) & (self.count > 0)
         self.coefficients, self.means = np.zeros((len(edges), 6)), np.zeros(len(edges))

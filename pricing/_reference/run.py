@@ -89,6 +89,20 @@ class Run:
             for cells, chunks in self._round
         )
 
+    def growth(self, settings: Settings) -> float:
+        """Roughly how many times as long as this finished run's sampling that under `settings` would take."""
+        if not self._paths.any():
+            return 1.0
+        work, paths = (self.batch.n_terms, settings, self._lognormal), self._paths.astype(float)
+        short = np.where(
+            (self._status == _IMPRECISE) & (paths == self.settings.max_paths), self._errors[:, 0], 0
+        )
+        needed, apart = (
+            cost.paths_needed(short, self._values[:, 0], paths, *work),
+            self._apart[self._strike_of],
+        )
+        return float(cost.sampling_seconds(needed, apart, *work) / cost.sampling_seconds(paths, apart, *work))
+
     def compute(self, block: int) -> Array:
         """The means ``(strikes, replicates of each chunk, quantities)`` of one of the `wanted` blocks."""
         cells, chunks = self._round[self.wanted().index(block)]

@@ -26,9 +26,12 @@ def plan(study: StudyArgument) -> None:
         )
         lines += [("", f"{count:,}: {why}") for why, count in found.invalid.most_common(5)]
     lines += [("fails", f"{label}: {why}") for label, why in found.failures.items()]
-    hours = f"{found.seconds / 3600:,.{3 if found.seconds < 3600 else 1}f}"
-    lines.append(("time", f"about {hours} core-hours ({duration(found.seconds)} on one core)"))
-    if found.measured < 0.5:
+    seconds = found.seconds + found.search_seconds
+    hours = f"{seconds / 3600:,.{3 if seconds < 3600 else 1}f}"
+    lines.append(("time", f"about {hours} core-hours ({duration(seconds)} on one core)"))
+    if found.search_seconds > found.seconds:
+        lines.append(("", f"a rough guess: most of it is the search of {found.evaluations:,} scenarios"))
+    elif found.measured < 0.5:
         lines.append(
             ("", "a rough guess: the markets were too slow to time, or the methods are not compiled yet")
         )

@@ -1,6 +1,7 @@
 """A forecast of a run: the plan's estimates, corrected by a short probe of some markets."""
 
 import contextlib
+import itertools
 import math
 import pickle
 import queue
@@ -9,23 +10,28 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 
+from pricing._for_sweep import estimated_seconds, lookup
 from sweep._engine.plan import Plan, plan
+from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.probe import Findings
+from sweep._engine.search.objective import yardstick_settings
 from sweep._errors import RunError
 from sweep._study.load import load
 from sweep._study.scenarios import MAX_COVARIANCE
+from sweep._study.search import Search, outer_shape
 from sweep._study.sources import Source
 
 SECONDS = 11.0
 """The probe is ended this long after the forecast began, which leaves time to import and to print."""
 
+EVALUATION_SECONDS = 1e-4  # of a search, beyond its pricing
 PROCESS_BYTES = 350e6
 PAGE = 4096  # what the smallest file takes
 
@@ -36,8 +42,10 @@ class Forecast:
     invalid: Counter[str] | None  # scenarios, by reason; None if there was no time to count them
     invalid_exact: bool
     failures: dict[str, str]  # by label: why a user's method gave no price in the probe
-    seconds: float
-    measured: float  # the share of the estimate that lies within the sizes that were timed
+    seconds: float  # for the scenarios of the store
+    evaluations: int  # of the search that comes before those, if there is one
+    search_seconds: float
+    measured: float  # the share of `seconds` that lies within the sizes that were timed
     memory: float
     disk: float
 
@@ -56,11 +64,15 @@ def forecast(source: Source) -> Forecast:
         study.n_scenarios / math.prod(map(len, study.market_axes)) / math.prod(blocks.lengths(0)[1].values())
     )
     markets = repeats * np.bincount(planned.size_of.ravel())
-    timed = sorted(found.seconds, key=planned.seconds.__getitem__)
-    ratios = [found.seconds[size] / planned.seconds[size] for size in timed]
-    ratio = np.interp(np.log(planned.seconds), np.log(planned.seconds[timed]), ratios) if timed else 1.0
+    probed = sorted(found.seconds, key=planned.seconds.__getitem__)
+    ratios = np.array([found.seconds[size] / planned.seconds[size] for size in probed])
+    ratio = np.ones(len(planned.sizes))
+    if probed:
+        ratio = np.interp(np.log(planned.seconds), np.log(planned.seconds[probed]), ratios)
+        ratio[probed] = ratios  # sizes may tie in the model
     seconds = markets * (planned.seconds * ratio + planned.overhead)
-    measured = seconds[planned.seconds <= planned.seconds[timed].max(initial=0)].sum() / seconds.sum()
+    dearest = planned.seconds[list(found.timed)].max(initial=0)
+    measured = seconds[planned.seconds <= dearest].sum() / seconds.sum()
 
     variables = layout.variables()
     stored = {
@@ -71,9 +83,25 @@ def forecast(source: Source) -> Forecast:
     disk += PAGE * planned.files + sum(map(len, study.attachments.values()))
     covariance = 8 * max(MAX_COVARIANCE, *(size.n_terms**2 for size in planned.sizes))
     memory = PROCESS_BYTES + 3 * sum(stored.values()) / len(blocks) + 6 * covariance
-    return Forecast(
-        planned, found.invalid, found.invalid_exact, found.failures, seconds.sum(), measured, memory, disk
-    )
+    times = seconds.sum(), *_search(planned, pricers), measured
+    return Forecast(planned, found.invalid, found.invalid_exact, found.failures, *times, memory, disk)
+
+
+def _search(planned: Plan, pricers: Sequence[Pricer]) -> tuple[int, float]:
+    """How many scenarios a search tries, and the cost model's seconds for them."""
+    study = planned.study
+    if "search" not in study.resolved or study.reference is None:
+        return 0, 0.0
+    goal, n_columns = Search.of(study).goal, math.prod(map(len, study.column_axes))
+    each = np.zeros(len(planned.sizes))
+    for (at, size), pricer in itertools.product(enumerate(planned.sizes), pricers):
+        yardstick = size.expense * lookup("auto").seconds(size.n_terms, n_columns, tolerance=None)
+        if not goal.by_auto(pricer.name):
+            settings = yardstick_settings(study.reference, None, ())
+            yardstick = estimated_seconds(size.n_terms, n_columns, settings, size.expense == 1)
+        each[at] += pricer.seconds(size.n_terms, n_columns, size.expense) + yardstick + EVALUATION_SECONDS
+    evaluations = goal.evaluations * math.prod(outer_shape(study.axes).values())
+    return evaluations * len(pricers), evaluations * float(each[planned.size_of].mean())
 
 
 def _share_kept(name: str, found: Findings, planned: Plan) -> float:

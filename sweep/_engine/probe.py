@@ -1,6 +1,5 @@
 """The child process of `forecast`: it builds and prices a few markets, the cheapest questions first."""
 
-import dataclasses
 import itertools
 import math
 import os
@@ -13,8 +12,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pricing._for_sweep import Batch, Run, Settings, path_seconds
-from store._for_sweep import FAILED, IMPRECISE, OK, TIMED_OUT
+from pricing._for_sweep import Batch
+from store._for_sweep import FAILED, OK, TIMED_OUT
 from sweep._engine.plan import STORE_SECONDS, Plan, plan
 from sweep._engine.pricers.child import die_with_parent
 from sweep._engine.pricers.faults import explain
@@ -27,12 +26,11 @@ from sweep._engine.work.threads import one_thread
 from sweep._study.load import build
 from sweep._study.scenarios import Group, Invalid, Points, scenarios
 
-PROBED_SIZES = 6
-PROBE_SECONDS = 0.15  # estimated, for each
-AFFORDABLE = 1.0  # estimated seconds of one market
+PROBED_SIZES = 8
+PROBE_SECONDS = 0.1  # estimated, for each
+AFFORDABLE = 1.0  # estimated seconds of one market, without its reference
 REFERENCE_SECONDS, MOST_REFERENCES = 6.0, 100  # for all sizes together, and for each
-PROBE_PATHS, PROBE_NORMALS = 2**14, 2**19  # of one probed reference; the second is paths x terms
-POOL, POOL_ELEMENTS = 512, 2e6  # markets of a size to choose those from, and their covariances
+POOL, POOL_ELEMENTS = 512, 6e6  # markets of a size to choose those from, and their covariances
 COUNT_SECONDS = 1.0  # estimated, for counting the invalid points
 HUNG = 5.0  # seconds after which a user's method is given up
 
@@ -44,6 +42,7 @@ class Findings:
     failures: dict[str, str] = field(default_factory=dict)  # of users' methods, by label
     estimating: set[str] = field(default_factory=set)  # the methods that estimate their errors
     seconds: dict[int, float] = field(default_factory=dict)  # of one market, by the number of its size
+    timed: set[int] = field(default_factory=set)  # the sizes for which that rests on more than a model
 
 
 class Probe:
@@ -51,6 +50,8 @@ class Probe:
         self._plan, self._study = planned, planned.study
         self._pricers = [pricer for pricer in pricers if not pricer.quoted]
         self._rng, self._found = np.random.default_rng(0), Findings()
+        self._methods: dict[int, float] = {}  # seconds of one market, by size
+        self._surveys: dict[int, Survey] = {}
 
     def findings(self) -> Iterator[Findings]:
         """All that is known, after each step."""
@@ -67,9 +68,9 @@ class Probe:
         if quick := each.max() < 2 * COUNT_SECONDS:
             self._count_invalid(each)
             yield self._found
-        affordable = [size for size in sizes if self._plan.seconds[size] < AFFORDABLE]
+        affordable = [size for size in sizes if self._plan.method_seconds[size] < AFFORDABLE]
         yield from self._time(affordable, REFERENCE_SECONDS)
-        for size in sizes[len(affordable) :]:  # these may outlast the probe
+        for size in (size for size in sizes if size not in affordable):  # these may outlast the probe
             yield from self._time([size], 0.0)
         if not quick:
             self._count_invalid(each)
@@ -123,31 +124,39 @@ class Probe:
         self._found.invalid_exact = markets.size == math.prod(map(len, study.market_axes))
 
     def _time(self, sizes: list[int], budget: float) -> Iterator[Findings]:
-        """Time the methods on each size, and for `budget` seconds references, whose cost varies widely."""
-        planned, settings = self._plan, self._study.reference
-        bands = math.ceil(math.prod(planned.blocks.lengths(0)[1].values()) / MAX_COLUMNS)
-        methods: dict[int, float] = {}
-        surveys: dict[int, Survey] = {}
-        end = time.monotonic() + budget
-        for _ in range(MOST_REFERENCES if settings else 1):
+        """Model each size's references, time its methods, and then time references for `budget` seconds."""
+        if settings := self._study.reference:
             for size in sizes:
-                if size not in methods:
-                    start = time.monotonic()
-                    methods[size] = self._methods_seconds(size)
-                    most = int(np.clip(POOL_ELEMENTS / planned.sizes[size].n_terms ** 2, 1, POOL))
-                    surveys[size] = Survey(self._batches(self._markets(most, size)) if settings else [])
-                    end += time.monotonic() - start
-                if settings and surveys[size].open:
-                    surveys[size].measure(lambda market: _reference_seconds(market, settings))
-                self._found.seconds[size] = bands * (methods[size] + surveys[size].mean)
-                yield self._found
-            if time.monotonic() > end or not any(survey.open for survey in surveys.values()):
+                most = int(np.clip(POOL_ELEMENTS / self._plan.sizes[size].n_terms ** 2, 1, POOL))
+                self._surveys[size] = Survey(self._batches(self._markets(most, size)), settings)
+                yield self._updated()
+        for size in sizes:
+            self._methods[size] = self._methods_seconds(size)
+            yield self._updated()
+        end = time.monotonic() + budget
+        for _ in range(MOST_REFERENCES if settings else 0):
+            for size in sizes:
+                if self._surveys[size].open:
+                    self._surveys[size].measure()
+                    yield self._updated()
+            if time.monotonic() > end:
                 return
+
+    def _updated(self) -> Findings:
+        planned, surveys = self._plan, self._surveys
+        bands = math.ceil(math.prod(planned.blocks.lengths(0)[1].values()) / MAX_COLUMNS)
+        misses = np.concatenate([[0.0], *(survey.misses for survey in surveys.values())])
+        for size in surveys.keys() | self._methods.keys():
+            methods = bands * self._methods[size] if size in self._methods else planned.method_seconds[size]
+            reference = bands * surveys[size].mean(misses.mean()) if size in surveys else 0.0
+            self._found.seconds[size] = methods + reference
+        self._found.timed = set(self._methods)
+        return self._found
 
     def _methods_seconds(self, size: int) -> float:
         """For building one market, and pricing it with every method."""
         most = 2000 if all(pricer.code is None for pricer in self._pricers) else 4
-        fitting = PROBE_SECONDS / (self._plan.seconds[size] + self._plan.overhead)
+        fitting = PROBE_SECONDS / (self._plan.method_seconds[size] + self._plan.overhead)
         markets = self._markets(int(np.clip(fitting, 1, most)), size)
         batches, seconds = timed(lambda: self._batches(markets))
         for batch, pricer in itertools.product(batches, self._pricers):
@@ -173,33 +182,6 @@ class Probe:
         if np.isfinite(outcome.arrays.get("error_estimate", np.nan)).any():
             self._found.estimating.add(pricer.label)
         return seconds
-
-
-def _reference_seconds(market: Batch, settings: Settings) -> float:
-    """The time of a run with few paths, scaled to the paths that the settings will need."""
-    few = int(np.clip(PROBE_NORMALS // market.n_terms, 1024, PROBE_PATHS))
-    seconds = _extrapolated(market, settings, few)
-    # The further it is scaled, the more it overstates.
-    return _extrapolated(market, settings, 4 * few) if seconds > 2 and not settings.paths else seconds
-
-
-def _extrapolated(market: Batch, settings: Settings, few: int) -> float:
-    key, asked = ("paths", settings.paths) if settings.paths else ("max_paths", settings.max_paths)
-    short = dataclasses.replace(settings, **{key: min(asked, few)})  # type: ignore[arg-type]
-    estimate, seconds = timed(lambda: Run(market, short).finish())
-    if asked <= few:
-        return seconds
-    setup = min(timed(lambda: Run(market, short))[1], seconds)
-    if settings.paths:
-        return setup + (seconds - setup) * asked / few
-    target = np.maximum(settings.tolerance or 0.0, (settings.rel_tolerance or 0.0) * np.abs(estimate.price))
-    with np.errstate(all="ignore"):  # the error of quasi-Monte Carlo falls faster than that of plain
-        growth = (estimate.stderr / target) ** (2.0 if settings.engine == "plain" else 1.5)
-    growth = np.where(estimate.status == IMPRECISE, np.nan_to_num(growth, nan=np.inf).clip(1, asked / few), 1)
-    # Paths are drawn until the last strike stops, but each strike is priced only until it stops itself.
-    work = market.n_terms, settings, bool(market.model.lognormal()[0])
-    drawing = path_seconds(0, 0, *work) / path_seconds(len(growth), 0, *work)
-    return setup + (seconds - setup) * float(drawing * growth.max() + (1 - drawing) * growth.mean())
 
 
 def serve() -> None:

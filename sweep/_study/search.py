@@ -36,6 +36,10 @@ class Goal(Table):
     yardstick: str = "auto"
     found: dict[str, Any] | None = None  # in a store: each key's values, and `worst_of`
 
+    def by_auto(self, method: str) -> bool:
+        """Whether `auto`, and not the reference, stands in for the true price while a method is searched."""
+        return self.yardstick == "auto" and method != "auto"
+
 
 @dataclass(frozen=True)
 class Search:

@@ -11,8 +11,6 @@ import cloudpickle
 from pricing._for_sweep import Method, lookup
 from sweep._engine.pricers.adapter import adapt, rough_seconds
 
-JUMP_COST = 5  # how much dearer a market with jumps is to a method that takes them
-
 
 @dataclass(frozen=True)
 class Pricer:
@@ -33,15 +31,15 @@ class Pricer:
         """The method. A user's code is loaded here, so call this only where it may crash."""
         return lookup(self.name) if self.code is None else _unpack(self.name, self.code, self.paths)
 
-    def seconds(self, n_terms: int, n_strikes: int, lognormal: bool) -> float:
-        """Rough CPU time per market."""
+    def seconds(self, n_terms: int, n_strikes: int, expense: float) -> float:
+        """Rough CPU time per market, under a model that is `expense` times as dear as a lognormal one."""
         if self.quoted:
             return 0.0
         if self.code is not None:
             return rough_seconds(n_terms, n_strikes, self.batched)
         method = lookup(self.name)
         settings = {key: self.settings[key] for key in method.settings}
-        factor = 1 if lognormal or "matched" in self.settings else JUMP_COST * method.any_model
+        factor = 1 if expense == 1 or "matched" in self.settings else expense * method.any_model
         return factor * method.seconds(n_terms, n_strikes, **settings)
 
     def record(self) -> dict[str, Any]:

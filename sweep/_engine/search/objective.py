@@ -23,6 +23,11 @@ SMALLEST_PRICE = 100
 """A relative error counts where the true value is this many times the reference's tolerance, or more."""
 
 
+def yardstick_settings(reference: Settings, tolerance: float | None, greeks: tuple[str, ...]) -> Settings:
+    """Those of the study's engine where it stands in for the true price."""
+    return Settings(reference.engine, tolerance or 1e-3, max_paths=MOST_PATHS, greeks=greeks)
+
+
 @dataclass(frozen=True)
 class Scores:
     """By scenario: the error, NaN if there is none to tell, and the error of the price there."""
@@ -111,16 +116,14 @@ class Objective:
     ) -> tuple[dict[str, Array], Array]:
         """Prices and Greeks that stand in for the true ones, and how far the searched one may be off."""
         quantity = self.search.goal.quantity
-        if self.search.goal.yardstick == "auto" and self.pricer.name != "auto":
+        if self.search.goal.by_auto(self.pricer.name):
             method = lookup("auto")
             true = measure(
                 method, method.configure({"tolerance": tolerance} if tolerance else {}), batch, request
             ).arrays
             return true, true["error_estimate"] if quantity == "price" else np.zeros(true[quantity].shape)
         assert self.study.reference is not None
-        settings = Settings(
-            self.study.reference.engine, tolerance or 1e-3, max_paths=MOST_PATHS, greeks=request.greeks
-        )
+        settings = yardstick_settings(self.study.reference, tolerance, request.greeks)
         # Another seed, so that the reference which confirms a scenario has paths that played no part here.
         runs = [Run(market, settings).finish() for market in each_market(batch.replace(seed=batch.seed + 1))]
         true = {"price": np.array([run.price for run in runs])}

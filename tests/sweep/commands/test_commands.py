@@ -81,3 +81,8 @@ def test_show_writes_a_study_that_reproduces_its_scenario(run, capsys, tmp_path)
         assert all(f"{price:.8f}" in answer.out for price in cell.price.values)
         assert np.array_equal(again.price, cell.price)
         assert again.reference == cell.reference
+
+
+def test_plan_counts_the_scenarios_of_a_search(capsys, monkeypatch):
+    monkeypatch.setattr("sweep._engine.forecast.SECONDS", 0)
+    assert "most of it is the search of 120,000 scenarios" in command(capsys, "plan", "worst-case").out
