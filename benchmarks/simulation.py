@@ -192,7 +192,7 @@ def adaptive() -> list[tuple[Any, ...]]:
         Client(cluster) as client,
     ):
         cluster.adapt(minimum=0, maximum=32)
-        watch = simulate(client, cluster_slice(10), Path(folder, "log"))
+        watch = simulate(client, cluster_slice(12), Path(folder, "log"))
     return [
         ("most workers of adapt(minimum=0, maximum=32)", watch.threads, "32", verdict(watch.threads == 32))
     ]

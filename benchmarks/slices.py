@@ -1,10 +1,10 @@
-"""A slice of the study `cluster`, run, killed and resumed: ``python -m benchmarks.slices [CORE_MINUTES]``.
+"""A slice of the study `cluster`, run, killed and resumed: ``python -m benchmarks.slices [DRAWS]``.
 
-The slice has every size of basket. Its time and disk are set against what `sweep plan` foretold.
+The slice has every size of basket, share of long assets and maturity. Its time and disk are set against
+the estimates of `sweep plan`.
 """
 
 import contextlib
-import itertools
 import os
 import signal
 import sys
@@ -24,27 +24,15 @@ from store._chunks import Chunks
 from store._layout import PENDING
 from store._progress import survey
 from sweep._engine.forecast import forecast
-from sweep._engine.plan import plan
-from sweep._engine.pricers.resolve import resolve
 from sweep._study.load import load
 from sweep._study.sources import ready_made
 
-THINNED = ("draw", "correlation", "volatility", "maturity", "long_share")
 
-
-def cluster_slice(minutes: float, slowness: float = 1.0) -> dict[str, Any]:
-    """`cluster` with so few values on the `THINNED` axes that it just takes these core-minutes."""
+def cluster_slice(draws: int) -> dict[str, Any]:
+    """`cluster` with the middles of so many equal parts of three axes: 432 markets for each draw."""
     study = tomllib.loads(ready_made()["cluster"].read_text())
-    whole = load(study)
-    labels = {axis.name: axis.labels for axis in whole.axes if axis.name in THINNED}
-    each = (
-        slowness
-        * plan(whole, resolve(whole)).block_seconds.sum()
-        / np.prod([len(x) for x in labels.values()])
-    )
-    shapes = itertools.product(*(range(1, len(labels[name]) + 1) for name in THINNED))
-    counts = min((s for s in shapes if np.prod(s) * each >= 60 * minutes), key=lambda s: (np.prod(s), max(s)))
-    for name, count in zip(THINNED, counts, strict=True):
+    labels = {axis.name: axis.labels for axis in load(study).axes}
+    for name, count in {"volatility": 2, "correlation": 3, "draw": draws}.items():
         middles = ((np.arange(count) + 0.5) * len(labels[name]) / count).astype(int)
         study["grid"][name] = labels[name][middles].tolist()
     return study
@@ -76,21 +64,23 @@ def foretold(folder: Path, study: dict[str, Any]) -> Any:
 
 
 def main() -> None:
-    minutes = float(sys.argv[1]) if sys.argv[1:] else 20.0
     print(machine("dask", "zarr").replace("one thread", "one thread a worker"))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        first = foretold(folder, cluster_slice(minutes))
-        found = foretold(folder, cluster_slice(minutes, first.seconds / first.plan.block_seconds.sum()))
+        found = foretold(folder, cluster_slice(int(sys.argv[1]) if sys.argv[1:] else 1))
         before = attempt(folder, found.seconds / 2)
         kept = survey(Chunks(folder / "out.zarr")).counts[-1]
         after = attempt(folder, np.inf)
         results, end = store.open(folder / "out.zarr"), survey(Chunks(folder / "out.zarr"), verify=True)
         assert end.done.all() and not end.damaged and results.status.all()
+        stored = float(results.reference_seconds.sum()), float(results.seconds.sum())
         files = [path.stat().st_blocks * 512 for path in folder.glob("out.zarr/**/*") if path.is_file()]
     print(", ".join(f"{dim} {length}" for dim, length in results.status.sizes.items()))
     saved = 1 - kept[PENDING] / kept.sum()
     print(f"Killed after {before:.0f} CPU seconds, with {saved:.0%} of the scenarios saved.")
+    print(
+        "The store's times add up to {:.0f} s for the reference and {:.0f} s for the methods.".format(*stored)
+    )
     figures = [
         ("core-minutes, of both runs", found.seconds / 60, (before + after) / 60),
         ("disk, MB", found.disk / 1e6, sum(files) / 1e6),

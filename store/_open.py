@@ -44,7 +44,7 @@ def open(path: PathLike) -> xr.Dataset:
         partial = not dataset["status"].all()
     # Format 1 has text of varying length, which xarray reads as a type that much of it cannot handle.
     for name, labels in dataset.coords.items():
-        if labels.dtype.kind == "T":
+        if labels.dtype.kind in "OT":
             dataset.coords[name] = labels.dims, np.array(labels.values.tolist())
     dataset.attrs = {key: value for key, value in chunks.attrs.items() if key not in (APART, "coordinates")}
     return dataset.assign_attrs(partial=int(partial))
