@@ -16,6 +16,7 @@ from pricing._for_sweep import FAILED, Batch
 from sweep._engine.pricers.faults import failure
 from sweep._engine.pricers.measure import Outcome, Request, measure
 from sweep._engine.pricers.pricer import Pricer
+from sweep._engine.work.heap import reuse_freed_memory
 from sweep._errors import RunError
 
 PR_SET_PDEATHSIG = 1
@@ -73,6 +74,7 @@ def _outcome(
 
 def serve() -> None:
     die_with_parent()
+    reuse_freed_memory()
     jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a method prints must not get among the answers

@@ -9,6 +9,8 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is limited too)
 from threadpoolctl import ThreadpoolController
 
+from sweep._engine.work.heap import reuse_freed_memory
+
 
 class _OneThread:
     """Holds BLAS and OpenMP to one thread while any task of this process runs."""
@@ -23,6 +25,7 @@ class _OneThread:
 
     @contextlib.contextmanager
     def __call__(self) -> Iterator[None]:
+        reuse_freed_memory()  # here, since all pricing on a worker passes this way
         with self._lock:
             self._users += 1
             if self._users == 1:
