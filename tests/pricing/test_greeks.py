@@ -60,6 +60,7 @@ def black_scholes(strike, maturity, kind, spot=100, sigma=0.3, rate=0.04, divide
 
 @pytest.mark.parametrize("kind", ["call", "put"])
 @pytest.mark.parametrize("maturity", [1 / 365, 1, 30])
+@pytest.mark.filterwarnings("ignore:maturity. 30 means 30 years")
 @pytest.mark.parametrize("method", ["sob", "ebs", "hybmm_icub"])
 def test_one_asset_has_the_black_scholes_greeks(method, maturity, kind):
     strike = 100 * np.exp(0.3 * np.sqrt(maturity) * np.array([-1.5, 0, 1]))
@@ -203,7 +204,7 @@ def test_a_correlation_that_cannot_move_gives_no_cega():
 
 
 def test_at_maturity_only_the_money_lacks_a_gamma_and_a_theta():
-    model = GBM(spot=[100, 80], volatility=0.3, rate=0.05)
+    model = GBM(spot=[100, 80], volatility=0.3, correlation=0, rate=0.05)
     result = price(Option([1, -1], [10, 20, 30], 0), model, "sob", greeks=GREEKS)
     assert_allclose(result.greeks["delta"], [[1, -1], [0.5, -0.5], [0, 0]], atol=1e-9)
     assert_allclose(result.greeks["gamma"][:, 0], [0, np.nan, 0], atol=1e-9)
@@ -212,7 +213,7 @@ def test_at_maturity_only_the_money_lacks_a_gamma_and_a_theta():
 
 
 def test_no_price_means_no_greeks_and_spoils_no_other_market():
-    model = GBM(spot=[100, 80], volatility=0.3)
+    model = GBM(spot=[100, 80], volatility=0.3, correlation=0)
     both = price(Option([[1, 1], [1, -1]], 20, 1), model, "hybmm_icub", greeks=ALL).greeks
     alone = price(Option([1, -1], 20, 1), model, "hybmm_icub", greeks=ALL).greeks
     for name in ALL:

@@ -141,7 +141,7 @@ def test_blocks_change_nothing(monkeypatch):
 
 def test_inputs_are_copied_and_can_be_replaced_and_pickled():
     spot = np.array([100.0, 80.0])
-    option, model = Option(**OPTION), GBM(spot=spot, volatility=0.3)
+    option, model = Option(**OPTION), GBM(spot=spot, volatility=0.3, correlation=0)
     spot[0] = 1.0
     assert price(option, model, "ebs").price == priced().price
     option, model = dataclasses.replace(option, maturity=2), dataclasses.replace(model, volatility=0.1)

@@ -182,7 +182,8 @@ def test_splitting_a_short_asset_into_two_copies_changes_nothing(method):
 @pytest.mark.parametrize("weights", [[1, 1], [-1, -1]])
 def test_one_leg_of_several_terms_is_not_a_spread(method, weights):
     assert (
-        price(Option(weights, 20, 1), GBM(spot=100, volatility=0.3), method).status == Status.NOT_APPLICABLE
+        price(Option(weights, 20, 1), GBM(spot=100, volatility=0.3, correlation=0), method).status
+        == Status.NOT_APPLICABLE
     )
 
 

@@ -89,7 +89,7 @@ def test_methods_apply_as_far_as_the_moments_exist():
     sizes = [[0.3, 0.9], [0.4, 0.9], [0.6, 0.9]]  # the moment of order p needs p up_mean < 1
     option, model = (
         Option([1, 0], 100, 1),
-        MeanReverting(spot=100, volatility=0.2, reversion=1, up_rate=1, up_mean=sizes),
+        MeanReverting(spot=100, volatility=0.2, correlation=0, reversion=1, up_rate=1, up_mean=sizes),
     )
     _, stdev, skewness = describe(Batch.of(option, model))
     assert (stdev == np.inf).tolist() == [False, False, True]
@@ -142,7 +142,7 @@ def test_sln_is_exact_for_one_asset_on_both_sides_of_its_series(volatility):
 
 
 def test_sln_without_its_shift_is_levy_and_keeps_a_negative_shift():
-    basket = Option([1, 1], [150, 200, 250], 1), GBM(spot=100, volatility=[0.1, 0.5])
+    basket = Option([1, 1], [150, 200, 250], 1), GBM(spot=100, volatility=[0.1, 0.5], correlation=0)
     assert pricing.price(*basket, "sln", zero_shift=True).price == pytest.approx(
         pricing.price(*basket, "levy").price
     )
@@ -231,6 +231,8 @@ def test_moments_lost_to_rounding_give_no_price(method):
 
 @pytest.mark.parametrize(("method", "limit"), [("slesn", 128), ("slsn", 400), ("johnson", 400)])
 def test_size_limits(method, limit):
-    result = pricing.price(Option(np.ones(limit + 1), 0, 1), GBM(spot=100, volatility=0.2), method)
+    result = pricing.price(
+        Option(np.ones(limit + 1), 0, 1), GBM(spot=100, volatility=0.2, correlation=0), method
+    )
     assert result.status == Status.NOT_APPLICABLE
     assert str(limit) in result.message
