@@ -174,7 +174,9 @@ def report(trades: list[Trade], path: str, skip: bool) -> None:
         if len({name for _, name in lines}) == len(trades) > APART:
             listed.append((0, f"every trade: {reason}"))
         elif len(lines) <= APART:
-            listed += [(line, f"line {line} (trade {name}): {reason}") for line, name in lines]
+            for line, name in lines:
+                place = name if name == f"line {line}" else f"line {line} (trade {name})"  # it has no name
+                listed.append((line, f"{place}: {reason}"))
         else:
             listed.append(
                 (min(lines)[0], f"lines {', '.join(str(line) for line, _ in sorted(lines))}: {reason}")
@@ -184,7 +186,7 @@ def report(trades: list[Trade], path: str, skip: bool) -> None:
         "".join(f"\n  {text}" for _, text in sorted(listed)),
     )
     if not skip:
-        mend = ". Mend them, or add skip_invalid = true to price the others" * (len(bad) < len(trades))
+        mend = ". Correct them, or add skip_invalid = true to price the others" * (len(bad) < len(trades))
         raise InputError("book.trades", f"{path}: {count} cannot be priced{mend}:{texts}")
     warn(f"{path}: {count} cannot be priced, and are skipped")
     for_store = (

@@ -212,8 +212,9 @@ def _complete(trade: Trade, table: Columns) -> None:
     for at, (line, leg) in enumerate(trade.legs):
         needed = ["asset", "weight"] + ["leg_side"] * any("leg_side" in other for _, other in trade.legs)
         trade.faults += [(line, f"the {key.replace('_', ' ')} is empty") for key in needed if key not in leg]
-        if twin := next((first for first, other in trade.legs[:at] if other == leg), None):
-            trade.faults.append((line, f"this leg is also on line {twin}: remove one, or add up the weights"))
+        if "asset" in leg and (twin := next((on for on, other in trade.legs[:at] if other == leg), None)):
+            where = "twice in the row" if twin == line else f"also on line {twin}"
+            trade.faults.append((line, f"this leg is {where}: remove one, or add up the weights"))
     if trade.faults:
         return
     trade.readable = True

@@ -11,6 +11,7 @@ from sweep._study.files.dates import Time
 from sweep._study.files.notes import warn
 from sweep._study.files.panel import VALUES, Panel
 from sweep._study.files.typed import Table
+from sweep._words import counted
 
 CURVES = {"volatility_curve": "volatility", "forward_curve": "forward", "rate_curve": "rate"}
 
@@ -54,7 +55,8 @@ def _completed(
     dated = isinstance(lacking, str)
     if not known or min(known.values()) <= 0 or (dated and today is None):
         raise ValueError(f"{whose} has no {what} at {lacking}: give one")
-    warn(f"{whose} has no {what} at {len(times) - len(known)} times, such as {lacking}: it is interpolated")
+    count = counted(len(times) - len(known), "times")
+    warn(f"{whose} has no {what} at {count}, such as {lacking}: it is interpolated")
     at, own = (
         (np.array(each, "datetime64[D]") - np.datetime64(today)).astype(float) if dated else np.array(each)
         for each in (times, list(known))

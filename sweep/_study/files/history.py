@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep._study.files.notes import warn
 from sweep._study.files.panel import Panel
+from sweep._words import counted
 
 FEWEST, FEW = 3, 30
 # By the usual number of days between two rows.
@@ -37,7 +38,7 @@ def estimate(
     returns = np.diff(np.log(prices), axis=0)
     whole = ~np.isnan(returns).any(axis=1)
     gaps = np.isnan(prices).sum(axis=0)
-    worst = f"{names[gaps.argmax()]} lacks {gaps.max()} prices"
+    worst = f"{names[gaps.argmax()]} lacks {counted(int(gaps.max()), 'prices')}"
     if whole.sum() < FEWEST:
         why = f"; {worst}" if gaps.any() else f" up to {until}" if until else ""
         raise ValueError(f"{panel.path} has {whole.sum()} returns for all assets, and needs {FEWEST}{why}")

@@ -68,8 +68,9 @@ def _text_rows(text: str, path: str) -> tuple[list[Row], str]:
     head = "\n".join(text.split("\n", HEAD)[:HEAD])
     splits = {mark: _rows(_records(head, mark, path), path) for mark in separators}
     separator = max(splits, key=lambda mark: (_numbers(splits[mark]), _width(splits[mark])))
-    if not declared and not _numbers(splits[separator]) and _numbers(_rows(_records(head, " ", path), path)):
-        separator = " "
+    header_alone = len(splits[separator]) == 1 < _width(splits[separator])
+    if not (declared or header_alone or _numbers(splits[separator])):
+        separator = " " if _numbers(_rows(_records(head, " ", path), path)) else separator
     rows = _rows(_records(text, separator, path), path)
     for above, row in itertools.pairwise(rows) if '"' in text else ():
         for lines in (cell.split("\n")[1:] for cell in row.cells if "\n" in cell):

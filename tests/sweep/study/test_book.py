@@ -146,6 +146,19 @@ FAULTS = {
 }
 
 
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("", "line 1: no trades follow the header"),
+        (",heat,1,crude,-1,20,call,1", "\n  line 2: the trade has no identifier$"),
+        ("a,heat,1,heat,1,20,call,1", r"line 2 \(trade a\): this leg is twice in the row"),
+    ],
+)
+def test_a_bad_wide_table_names_the_cause(row, message):
+    with pytest.raises(StudyError, match=message):
+        load(study(f"Deal No,Leg 1 Asset,Leg 1 Weight,Leg 2 Asset,Leg 2 Weight,strike,kind,expiry\n{row}\n"))
+
+
 def test_every_bad_row_is_reported_at_once():
     with pytest.raises(StudyError, match="9 of 10 trades cannot be priced.*skip_invalid") as refusal:
         load(study(FAULTY))

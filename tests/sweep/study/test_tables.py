@@ -217,6 +217,8 @@ def test_other_layouts_of_correlations(text):
         ("crude,heat,.7\ngasoline,heat,.6\ncrude,heat,.5", "line 3: .*another correlation on line 1"),
         ("crude,heat,.7\ngasoline,heat,.6\nheat,crude,.5", "'.5' here and '.7' on line 1"),
         ("crude,heat,.7\ngasoline,heat,60\ngasoline,crude,.9", "line 2: '60' is not a correlation"),
+        ("a,b,rho\ncrude,heat,n/a\ngasoline,heat,.6\ngasoline,crude,.9", "line 2: 'n/a' is not a number"),
+        ("crude,heat,.7\ngasoline,heat,n/a\ngasoline,crude,.9", "line 2: 'n/a' is not a number"),
     ],
 )
 def test_bad_pairs_name_the_cause(text, message):
