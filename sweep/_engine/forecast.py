@@ -31,7 +31,7 @@ from sweep._study.sources import Source
 SECONDS = 11.0
 """The probe is ended this long after the forecast began, which leaves time to import and to print."""
 
-EVALUATION_SECONDS = 1e-4  # of a search, beyond its pricing
+EVALUATION_SECONDS = 5e-4  # of a search, beyond its pricing
 PROCESS_BYTES = 350e6
 PAGE = 4096  # what the smallest file takes
 
