@@ -37,6 +37,9 @@ bench: $(VENV)/.all
 	$(BIN)/python -m benchmarks.pipeline
 	$(BIN)/python -m benchmarks.queries
 	$(BIN)/python -m benchmarks.book
+	$(BIN)/python -m benchmarks.object_store
+	$(BIN)/python -m benchmarks.simulation
+	$(BIN)/python -m benchmarks.slices
 
 findings: $(VENV)/.all
 	$(BIN)/python -m benchmarks.findings
