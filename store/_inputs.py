@@ -66,7 +66,7 @@ def _read(files: Files, name: str, digest: str) -> bytes:
     content = files.read(key := f"{INPUTS}/{digest}")
     if content is None or not is_input(key, content):
         raise UnreadableRoot(
-            f"{files.location} has lost its {name} ({key}): `sweep run` with its study mends it"
+            f"{files.location} has lost its {name} ({key}): `sweep run` with its study repairs it"
         )
     return content
 

@@ -36,7 +36,7 @@ def open(path: PathLike) -> xr.Dataset:
     if chunks.ledger.folder in present:
         partial = _finished_blocks(chunks, present) < len(chunks.blocks)
         if lost := chunks.damaged_coordinates():
-            raise StoreError(f"{where} is damaged ({lost[0]}): `sweep run` with its study mends it")
+            raise StoreError(f"{where} is damaged ({lost[0]}): `sweep run` with its study repairs it")
         dataset = _checked(_plain(where, lazily=False), chunks, complete=not partial)
     else:  # a copy made by xarray has every result, but no ledger and no promise of checksums
         _finished_blocks(chunks, present)

@@ -22,10 +22,12 @@ def read_root(files: Files, key: str = ROOT, spare: Mapping[str, bytes] | None =
 def read_bare_root(files: Files, key: str = ROOT) -> dict[str, Any]:
     """The content of the root file, once it is known to be a store of ours that this version reads."""
     where, content = files.location, files.read(key)
-    mend = "`sweep run` with its study mends it if it can, and --overwrite replaces it"
+    mend = "`sweep run` with its study repairs it if it can, and --overwrite replaces it"
     if content is None:
         if is_marked(files):
-            raise UnreadableRoot(f"{where} has no {ROOT}: `sweep run` has yet to create it, or must mend it")
+            raise UnreadableRoot(
+                f"{where} has no {ROOT}: `sweep run` has yet to create it, or must repair it"
+            )
         raise StoreError(
             f"{where} {'is not a basket-sweep store' if files.children() else 'is missing or empty'}"
         )

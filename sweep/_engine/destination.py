@@ -85,7 +85,7 @@ class Destination:
             self.wanted[list(lost)] = True
             mended += [key for keys in lost.values() for key in keys]
         if mended:
-            log.warning("Mending %s, such as %s", counted(len(mended), "damaged files"), mended[0])
+            log.warning("Repairing %s, such as %s", counted(len(mended), "damaged files"), mended[0])
         revisions = {number: record.revision + 1 for number, record in done.items()}
         return Backlog(self.plan, self.wanted, revisions, chunks.ledger.pieces()), unchecked
 

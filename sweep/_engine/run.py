@@ -122,7 +122,7 @@ def run(
         job.check()
         place.finish()
     if dispatcher.mended:
-        log.warning("Mended %s", counted(dispatcher.mended, "damaged blocks"))
+        log.warning("Repaired %s", counted(dispatcher.mended, "damaged blocks"))
     computed, took = counted(dispatcher.computed, "prices"), duration(time.monotonic() - start)
     log.info("Computed %s and reused %s in %s", computed, f"{dispatcher.reused:,}", took)
     return store.open(location)
