@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dask
@@ -36,7 +36,7 @@ def queued_cluster(system: str, jobs: int) -> Iterator[Any]:
             raise StudyError(f"cluster: {system} refused the job: {said}") from None
         log.info("Submitted %s to %s; a job that fails says why in its log", counted(jobs, "jobs"), system)
         stop = threading.Event()
-        patrol = threading.Thread(target=_replace_ended, args=(cluster, jobs, stop), daemon=True)
+        patrol = threading.Thread(target=_replace_ended, args=(cluster, stop), daemon=True)
         patrol.start()
         try:
             yield cluster
@@ -64,10 +64,12 @@ def _configured(system: str) -> Any:
         raise StudyError(f"cluster: the settings under jobqueue.{system} do not work: {error}") from None
 
 
-async def _submit(cluster: Any, jobs: int) -> None:
+async def _submit(cluster: Any, jobs: int, ended: Sequence[str] = ()) -> None:
     # `scale` would submit in the background, where a refusal is only logged.
-    while len(cluster.worker_spec) < jobs:
+    for _ in range(jobs):
         cluster.worker_spec.update(cluster.new_worker_spec())
+    for name in ended:  # only now, or Dask gives a new job an old one's name and takes it for that job
+        del cluster.worker_spec[name]
     try:
         await cluster
     except Exception:
@@ -76,7 +78,7 @@ async def _submit(cluster: Any, jobs: int) -> None:
         raise
 
 
-def _replace_ended(cluster: Any, jobs: int, stop: threading.Event) -> None:
+def _replace_ended(cluster: Any, stop: threading.Event) -> None:
     """Submit a job for each that had workers and has lost them all, to its wall time or to pre-emption.
 
     Dask's adaptive scaling does not notice the end of a job of several processes.
@@ -93,8 +95,11 @@ def _replace_ended(cluster: Any, jobs: int, stop: threading.Event) -> None:
         if ended := [job for job, patrols in absent.items() if patrols >= GRACE_PATROLS]:
             log.info("Replacing %s that ended", counted(len(ended), "jobs"))
             for job in ended:
-                del absent[job], cluster.worker_spec[job]
-            await _submit(cluster, jobs)
+                del absent[job]
+            try:
+                await _submit(cluster, len(ended), ended)
+            finally:  # one that is refused gets another turn
+                absent.update({name: 0 for name, job in cluster.workers.items() if job.job_id is None})
 
     while not stop.wait(PATROL_SECONDS):
         try:

@@ -35,7 +35,7 @@ ReturnToService=2
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=main Nodes={host} Default=YES State=UP
 """
-# It holds every task until the test has cancelled a job.
+# It holds every task until the test has cancelled its jobs.
 HELD = """
 import os, pathlib, time
 
@@ -86,7 +86,7 @@ def slurm(processes, tmp_path, monkeypatch):
     said("scancel", "--user", names["user"])
 
 
-def test_a_cancelled_job_is_replaced_and_the_results_are_those_of_a_laptop(slurm, processes, run, tmp_path):
+def test_cancelled_jobs_are_replaced_and_the_results_are_those_of_a_laptop(slurm, processes, run, tmp_path):
     slurm()
     (tmp_path / "holding.py").write_text(HELD)
     methods = ["ebs", {"name": "holding:held", "folder": str(tmp_path)}]
@@ -100,9 +100,9 @@ def test_a_cancelled_job_is_replaced_and_the_results_are_those_of_a_laptop(slurm
         return {path.name.removeprefix("job-") for path in tmp_path.glob("job-*")}
 
     wait_until(lambda: len(working()) == 2, 300)
-    first = working()
-    said("scancel", min(first))
-    wait_until(lambda: set(said("squeue", "-h", "-t", "running", "-o", "%i")) - first, 300, step=0.5)
+    for count, job in enumerate(working(), 3):
+        said("scancel", job)
+        wait_until(lambda count=count: len(working()) == count, step=0.5)
     (tmp_path / "go").touch()
     _, messages = driver.communicate(timeout=300)
     assert driver.returncode == 0, messages

@@ -1,14 +1,17 @@
 """Clusters that are not fit to work, and batch systems as far as they can be tried without one."""
 
+import asyncio
 import os
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import pytest
+from distributed import Worker
 
 import store
 import sweep
+from sweep._engine import batch_queue
 from sweep._engine.batch_queue import SYSTEMS
 from tests.processes import wait_until
 from tests.studies import NO_REFERENCE, assert_same_results, small
@@ -86,3 +89,31 @@ def test_each_system_is_handed_a_job_and_its_refusal_is_passed_on(system, tmp_pa
     assert "--nthreads 1 " in (tmp_path / "job").read_text()
     assert "--nworkers 6 " in (tmp_path / "job").read_text()
     assert not (tmp_path / "out.zarr").exists()
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize(("jobs", "ending"), [(1, [0, 0]), (2, [0, 1]), (2, [1, 1])])
+def test_whichever_job_ends_is_replaced_even_after_a_refusal(jobs, ending, cores, tmp_path, monkeypatch):
+    pytest.importorskip("dask_jobqueue")
+    submitted, cancelled, busy = (tmp_path / name for name in ("submitted", "cancelled", "busy"))
+    (tmp_path / "sbatch").write_text(f"#!/bin/sh\nrm {busy} && exit 1\necho $$ | tee -a {submitted}\n")
+    (tmp_path / "scancel").write_text(f"#!/bin/sh\necho $1 >> {cancelled}\n")
+    subprocess.run(["chmod", "-R", "u+x", tmp_path], check=True)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setattr(batch_queue, "PATROL_SECONDS", 0.02)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
+    job = {"cores": cores, "memory": "2GB", "scheduler-options": loopback}
+
+    async def work_awhile(cluster, name):
+        async with Worker(cluster.scheduler_address, name=name, nthreads=1, **loopback):
+            await asyncio.sleep(0.5)
+
+    with (
+        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in job.items()}),
+        batch_queue.queued_cluster("slurm", jobs) as cluster,
+    ):
+        busy.touch()
+        for count, which in enumerate(ending, jobs + 1):
+            cluster.sync(work_awhile, cluster, sorted(cluster.worker_spec)[which] + "-0" * (cores > 1))
+            wait_until(lambda count=count: len(submitted.read_text().split()) == count, 30)
+    assert sorted(cancelled.read_text().split()) == sorted(submitted.read_text().split())
