@@ -70,7 +70,10 @@ def quantlib() -> None:
             "Sobol, 32,768 paths": (monte_carlo, "lowdiscrepancy", 2**15),
         }
         for label, engine in peers.items():
-            prices, seconds = once(QuantLibBook(markets, *engine).prices)
+            book = QuantLibBook(markets, *engine)
+            prices, seconds = once(book.prices)
+            if seconds < 0.1:  # the first call's overhead would show
+                seconds = cpu_seconds(book.prices, book.forget, budget=0.1)
             rows.append([f"QuantLib {label}", *sizes(prices - true.price), seconds])
         title = f"{count} spreads of {n} assets; the reference's largest stderr is {true.stderr.max():.0e}"
         table = [[*row[:-1], 1e6 * row[-1] / true.price.size] for row in rows]
