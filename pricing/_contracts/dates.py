@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pricing._types import InputError, Numbers, suggest
 
 Days = NDArray[np.datetime64]
+DAY = np.timedelta64(1, "D")
 
 DAY_COUNTS = {"actual/365": 365.0, "actual/360": 360.0}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
@@ -92,7 +93,7 @@ class Calendar:
         first, last = as_day("start", start), as_day("end", end)
         if last < first:
             raise InputError("end", f"{last} comes before the start, {first}: exchange them")
-        days = np.arange(first, last + 1)
+        days = np.arange(first, last + DAY, DAY)
         days = days[np.is_busday(days, holidays=self.holidays)]
         if not len(days):
             reason = f"every day from {first} to {last} is a weekend or a holiday, so nothing fixes"
