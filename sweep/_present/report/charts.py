@@ -118,7 +118,7 @@ def _work(evidence: Evidence, methods: list[str]) -> Chart | None:
     """A panel for each kind of contract, with its ranked methods."""
     panels: list[Chart] = []
     for name, rows in by_contract(evidence.summary):
-        points = [
+        points: list[Chart] = [
             {
                 "method": methods.index(row.Index),
                 "seconds": short(row.seconds),
@@ -129,6 +129,7 @@ def _work(evidence: Evidence, methods: list[str]) -> Chart | None:
             for row in rows[rows["place"].notna() & (rows["seconds"] > 0)].itertuples()
             if rms_bound(row) > 0
         ]
+        points.sort(key=lambda point: point["efficient"])  # drawn last, so that no twin hides them
         panels.append({"name": name, "points": points} | (_layout(points, methods) if points else {}))
     drawn = any(panel["points"] for panel in panels)
     return {"panels": panels, "widths": PLOT_WIDTHS, "height": PLOT_HEIGHT} if drawn else None

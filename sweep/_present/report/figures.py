@@ -173,8 +173,7 @@ def _work(charts: Chart) -> Any:
         offsets = place_labels(np.multiply(panel["spots"], box), names, [True] * len(points), box, 7.5)
         for point, name, offset in zip(points, names, offsets, strict=True):
             spot, color = (point["seconds"], point["rms"]), "#2b5d8f" if point["efficient"] else "#7d8896"
-            marker = "o" if point["resolved"] else "v"
-            axes.plot(*spot, marker, color=color, markersize=5, zorder=2 + point["efficient"])
+            axes.plot(*spot, "o" if point["resolved"] else "v", color=color, markersize=5)
             line = {"arrowstyle": "-", "color": color, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
             style = {"fontsize": 7.5, "color": color, "ha": "center", "va": "center", "arrowprops": line}
             edge = {"pad": 0.5, "facecolor": "none", "edgecolor": "none"}

@@ -181,20 +181,19 @@
       text: names[point.method], font: { size: 12, color: ink(point) }, borderpad: 0,
       arrowhead: 0, arrowwidth: 1, arrowcolor: ink(point), standoff: 3,
     }] : []));
-    const drawn = [...points].sort((one, other) => one.efficient - other.efficient); // blue ones on top
     draw(id, [
       {
-        x: drawn.map((point) => point.seconds),
-        y: drawn.map((point) => point.rms),
+        x: points.map((point) => point.seconds),
+        y: points.map((point) => point.rms),
         mode: "markers",
         hoverinfo: "text",
-        hovertext: drawn.map(({ method, seconds, rms, resolved }) =>
+        hovertext: points.map(({ method, seconds, rms, resolved }) =>
           `<b>${names[method]}</b><br>${duration(seconds)}<br>RMS ${resolved ? "" : "under "}${compact(rms)}`),
         marker: {
-          size: drawn.map((point) => (point.efficient ? 10 : 7)),
+          size: points.map((point) => (point.efficient ? 10 : 7)),
           opacity: 1,
-          color: drawn.map((point) => (point.efficient ? "#2b5d8f" : "#a9b1bc")),
-          symbol: drawn.map((point) => (point.resolved ? "circle" : "triangle-down")),
+          color: points.map((point) => (point.efficient ? "#2b5d8f" : "#a9b1bc")),
+          symbol: points.map((point) => (point.resolved ? "circle" : "triangle-down")),
         },
       },
     ], {
