@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
@@ -16,6 +15,7 @@ from sweep._engine.batch_queue import SYSTEMS
 from tests.processes import wait_until
 from tests.studies import NO_REFERENCE, assert_same_results, small
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
 # As `sitecustomize`, this makes a process one in which basket-sweep is not installed.
 UNINSTALLED = """
 import sys
@@ -68,19 +68,27 @@ def test_bad_choices_of_cluster_are_refused(options, message, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
-def test_each_system_is_handed_a_job_and_its_refusal_is_passed_on(system, tmp_path, monkeypatch):
+@pytest.fixture
+def stand_in(tmp_path, monkeypatch):
+    """Configures a batch system, with shell scripts in place of its commands."""
     pytest.importorskip("dask_jobqueue")
-    for name in ("sbatch", "qsub", "bsub"):
-        script = f'#!/bin/sh\nif [ -f "$1" ]; then cat "$1"; else cat; fi > {tmp_path}/job\n'
-        (tmp_path / name).write_text(script + "echo 'no such queue' >&2\nexit 1\n")
-    (tmp_path / "lsid").write_text("#!/bin/sh\necho 'IBM Spectrum LSF 10.1'\n")
-    subprocess.run(["chmod", "-R", "u+x", tmp_path], check=True)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    scheduler = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
-    job = {"cores": 6, "memory": "6GB", "scheduler-options": scheduler}
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+
+    def configured(system, cores, **scripts):
+        for name, script in scripts.items():
+            (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+            (tmp_path / name).chmod(0o700)
+        job = {"cores": cores, "memory": f"{cores}GB", "scheduler-options": LOOPBACK}
+        return dask.config.set({f"jobqueue.{system}.{key}": value for key, value in job.items()})
+
+    return configured
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_each_system_is_handed_a_job_and_its_refusal_is_passed_on(system, stand_in, tmp_path):
+    refuse = f'if [ -f "$1" ]; then cat "$1"; else cat; fi > {tmp_path}/job\necho no such queue >&2\nexit 1'
     with (
-        dask.config.set({f"jobqueue.{system}.{key}": value for key, value in job.items()}),
+        stand_in(system, 6, sbatch=refuse, qsub=refuse, bsub=refuse, lsid="echo 'IBM Spectrum LSF 10.1'"),
         pytest.raises(
             sweep.StudyError, match=f"{system} refused the job: .*(no such queue|Exit code: 1.*bsub)"
         ),
@@ -93,23 +101,19 @@ def test_each_system_is_handed_a_job_and_its_refusal_is_passed_on(system, tmp_pa
 
 @pytest.mark.parametrize("cores", [1, 2])
 @pytest.mark.parametrize(("jobs", "ending"), [(1, [0, 0]), (2, [0, 1]), (2, [1, 1])])
-def test_whichever_job_ends_is_replaced_even_after_a_refusal(jobs, ending, cores, tmp_path, monkeypatch):
-    pytest.importorskip("dask_jobqueue")
+def test_whichever_job_ends_is_replaced_even_after_a_refusal(
+    jobs, ending, cores, stand_in, tmp_path, monkeypatch
+):
     submitted, cancelled, busy = (tmp_path / name for name in ("submitted", "cancelled", "busy"))
-    (tmp_path / "sbatch").write_text(f"#!/bin/sh\nrm {busy} && exit 1\necho $$ | tee -a {submitted}\n")
-    (tmp_path / "scancel").write_text(f"#!/bin/sh\necho $1 >> {cancelled}\n")
-    subprocess.run(["chmod", "-R", "u+x", tmp_path], check=True)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    sbatch = f"rm {busy} && exit 1\necho $$ | tee -a {submitted}"
     monkeypatch.setattr(batch_queue, "PATROL_SECONDS", 0.02)
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
-    job = {"cores": cores, "memory": "2GB", "scheduler-options": loopback}
 
     async def work_awhile(cluster, name):
-        async with Worker(cluster.scheduler_address, name=name, nthreads=1, **loopback):
+        async with Worker(cluster.scheduler_address, name=name, nthreads=1, **LOOPBACK):
             await asyncio.sleep(0.5)
 
     with (
-        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in job.items()}),
+        stand_in("slurm", cores, sbatch=sbatch, scancel=f"echo $1 >> {cancelled}"),
         batch_queue.queued_cluster("slurm", jobs) as cluster,
     ):
         busy.touch()
