@@ -45,8 +45,8 @@ def pair_columns(rows: list[Row], names: list[str] | None) -> tuple[list[Row], i
         return None
     if len(values) != 1:
         raise header.error("with one row per pair, one column must be headed 'correlation'")
-    named = known.union(*(columns[at] for at in pair))
-    while start and all(folded(rows[start - 1].cell(at)) in named - {""} for at in pair):
+    named = known.union(*(columns[at] for at in pair)) - {""}
+    while start and all(folded(rows[start - 1].cell(at)) in named for at in pair):
         start -= 1  # a pair with a bad value, which is no heading
     body = rows[start:]
     for row in (row for row in body if not all(map(row.cell, pair))):

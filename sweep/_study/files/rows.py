@@ -69,8 +69,9 @@ def _text_rows(text: str, path: str) -> tuple[list[Row], str]:
     splits = {mark: _rows(_records(head, mark, path), path) for mark in separators}
     separator = max(splits, key=lambda mark: (_numbers(splits[mark]), _width(splits[mark])))
     header_alone = len(splits[separator]) == 1 < _width(splits[separator])
-    if not (declared or header_alone or _numbers(splits[separator])):
-        separator = " " if _numbers(_rows(_records(head, " ", path), path)) else separator
+    settled = declared or header_alone or _numbers(splits[separator])
+    if not settled and _numbers(_rows(_records(head, " ", path), path)):
+        separator = " "
     rows = _rows(_records(text, separator, path), path)
     for above, row in itertools.pairwise(rows) if '"' in text else ():
         for lines in (cell.split("\n")[1:] for cell in row.cells if "\n" in cell):
