@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import print_table
-from tests.pricing.reference import coverage
+from testbed import coverage
 
 COLUMNS = [
     f"{engine}: {what}" for engine in ("conditional", "plain") for what in ("cells", "within 2", "worst")

@@ -15,15 +15,15 @@ import QuantLib as ql
 from threadpoolctl import threadpool_limits
 
 import pricing
-from benchmarks.hard_markets import GROSS, KINDS_AND_LARGE, hard_market
 from benchmarks.measure import cpu_seconds, machine, print_table, verdict
-from benchmarks.peers import QuantLibBook, random_markets
-from pricing._batch import Batch
 from pricing._reference.run import Run
 from pricing._reference.settings import Settings
 from pricing._registry import lookup
-from sweep._study.load import load
-from sweep._study.scenarios import Group, Points, scenarios
+from pricing._terms.batch import Batch
+from sweep._study.scenarios.batches import Group, Points, scenarios
+from sweep._study.study_file.load import load
+from testbed.hard_markets import GROSS, KINDS_AND_LARGE, hard_market
+from testbed.peers import QuantLibBook, random_markets
 
 STRIKES = np.array([0.0, 20.0, 40.0])
 POPULATION = 1024  # the first draws of that study

@@ -16,8 +16,8 @@ import numpy as np
 
 import pricing
 from benchmarks.measure import cpu_seconds, machine, print_table, verdict
-from benchmarks.peers import MATURITY, Markets, QuantLibBook, pyfeng_book, random_markets
 from pricing._registry import lookup
+from testbed.peers import MATURITY, Markets, QuantLibBook, pyfeng_book, random_markets
 
 SPREAD_STRIKES, BASKET_STRIKES = np.linspace(0, 40, 21), np.linspace(80, 120, 21)
 TIMES = ["peer, µs", "times faster", "target", ""]

@@ -16,11 +16,10 @@ import tomli_w
 import store
 from benchmarks.measure import machine, print_table
 from benchmarks.pipeline import TRIVIAL, at_most, trivial_study
-from store._chunks import Chunks
-from store._files import Files, concurrently
-from tests.processes import Processes, wait_until
-from tests.s3 import environment
-from tests.studies import SWEEP
+from store._format.chunks import Chunks
+from store._format.files import Files, concurrently
+from testbed.processes import SWEEP, Processes, wait_until
+from testbed.s3 import environment
 
 URL = "s3://bucket/out.zarr"
 
@@ -53,7 +52,7 @@ def main() -> None:
             [*SWEEP, "run", "study.toml", "--out", "out.zarr"], cwd=folder, check=True, capture_output=True
         )
         root = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent.parent), *sys.path])}
-        mock = processes.start(sys.executable, "-m", "tests.s3", 0.02, output=subprocess.PIPE, env=root)
+        mock = processes.start(sys.executable, "-m", "testbed.s3", 0.02, output=subprocess.PIPE, env=root)
         os.environ |= environment(int(mock.stdout.readline()))
         import s3fs  # only now does it point at the mock
 

@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 import store
-from store._blocks import Blocks
-from store._chunks import Chunks
-from store._layout import Layout
-from tests.synthetic import make_store
+from store._format.blocks import Blocks
+from store._format.chunks import Chunks
+from store._format.layout import Layout
+from testbed.synthetic import make_store
 
 METHODS = 10
 DIMS = ("volatility", "correlation", "strike")

@@ -19,12 +19,12 @@ import QuantLib as ql
 
 import pricing
 from benchmarks.measure import cpu_seconds, machine, print_table, verdict
-from benchmarks.peers import RATE, QuantLibBook, random_markets
-from pricing._batch import Batch
-from sweep._study.load import load
-from sweep._study.scenarios import Group, Points, scenarios
-from tests.pricing.reference.coverage import basket
-from tests.published import WITH_JUMPS, contract
+from pricing._terms.batch import Batch
+from sweep._study.scenarios.batches import Group, Points, scenarios
+from sweep._study.study_file.load import load
+from testbed.coverage import basket
+from testbed.peers import RATE, QuantLibBook, random_markets
+from testbed.published import WITH_JUMPS, contract
 
 Contract = tuple[pricing.Option, pricing.GBM]
 

@@ -28,17 +28,17 @@ from benchmarks.measure import machine, print_table, verdict
 from benchmarks.slices import cluster_slice
 from pricing._reference.run import Run
 from sweep._engine import dispatch
-from sweep._engine.backlog import Backlog
-from sweep._engine.cluster import QUIET
-from sweep._engine.plan import plan
-from sweep._engine.pool import Pool
+from sweep._engine.executors.cluster import QUIET
+from sweep._engine.executors.pool import Pool
+from sweep._engine.planning.backlog import Backlog
+from sweep._engine.planning.plan import plan
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.progress import Meter
 from sweep._engine.work.references import Market, Part, References, Round
 from sweep._engine.work.tasks import Order, Report
-from sweep._study.load import load
-from sweep._study.scenarios import Points, scenarios
-from tests.processes import Processes
+from sweep._study.scenarios.batches import Points, scenarios
+from sweep._study.study_file.load import load
+from testbed.processes import Processes
 
 GATHER_SECONDS = 0.5
 ROOT = Path(__file__).parent.parent

@@ -20,12 +20,12 @@ import tomli_w
 
 import store
 from benchmarks.measure import machine, print_table, verdict
-from store._chunks import Chunks
-from store._layout import PENDING
-from store._progress import survey
-from sweep._engine.forecast import forecast
-from sweep._study.load import load
-from sweep._study.sources import ready_made
+from store._format.chunks import Chunks
+from store._format.layout import PENDING
+from store._format.progress import survey
+from sweep._engine.planning.forecast import forecast
+from sweep._study.study_file.load import load
+from sweep._study.study_file.sources import ready_made
 
 
 def cluster_slice(draws: int) -> dict[str, Any]:

@@ -4,11 +4,11 @@ import importlib.metadata
 
 from pricing._contracts.leg import Leg
 from pricing._contracts.option import Option
-from pricing._models.clocks import NIG, VarianceGamma
-from pricing._models.gbm import GBM
-from pricing._models.heston import Heston
-from pricing._models.jump_diffusion import HuangKou, Merton
-from pricing._models.mean_reverting import MeanReverting
+from pricing._models.clocks.subordinated import NIG, VarianceGamma
+from pricing._models.heston.model import Heston
+from pricing._models.jumps.jump_diffusion import HuangKou, Merton
+from pricing._models.jumps.mean_reverting import MeanReverting
+from pricing._models.lognormal import GBM
 from pricing._models.normal import Normal
 from pricing._price import Result, price
 from pricing._reference.api import Reference, reference

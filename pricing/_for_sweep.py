@@ -1,10 +1,8 @@
 """All that `sweep` may use of `pricing` besides its public API. None of it is promised to users."""
 
-from pricing._batch import Batch
-from pricing._contracts.dates import Calendar, as_day, as_days, day_count_of, has_dates, is_date
 from pricing._contracts.leg import SPECS, as_leg, fixing_years, in_leg
 from pricing._contracts.option import KINDS
-from pricing._doubts import doubts
+from pricing._dates import Calendar, as_day, as_days, day_count_of, has_dates, is_date
 from pricing._fields import PSD_TOLERANCE, Spec, as_floats, common_size, require, without_percent
 from pricing._greeks.bumps import GREEKS, PER_ASSET
 from pricing._greeks.differences import sensitivities
@@ -19,7 +17,9 @@ from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._reference.settings import Settings
 from pricing._registry import ALIASES, canonical, lookup, unknown
 from pricing._sources import citations
+from pricing._terms.batch import Batch
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, Indices, Mask, choose, suggest
+from pricing._unit_warnings import doubts
 
 __all__ = [
     "ALIASES",

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._greeks.gaussian import gaussian_prices
 from pricing._models.matched import can_match, matched
 from pricing._numerics.compiled import kernel
+from pricing._terms.batch import Batch
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, InputError, Mask, suggest
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
-from pricing._contracts.layout import SMALLER, count_markets
 from pricing._contracts.option import Option
 from pricing._greeks.bumps import check_names
 from pricing._greeks.differences import NO_GREEK, sensitivities
 from pricing._method import Method, Quotes
 from pricing._models.base import Model
 from pricing._registry import METHODS, lookup
+from pricing._terms.batch import Batch
+from pricing._terms.layout import SMALLER, count_markets
 from pricing._types import (
     FAILED,
     NOT_APPLICABLE,

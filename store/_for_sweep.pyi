@@ -1,11 +1,11 @@
 """All that `sweep` may use of `store` besides its public API. None of it is promised to users."""
 
-from ._blocks import COLUMN_DIMS, Blocks, Span
-from ._chunks import Chunks
-from ._claim import UPDATES, Claim, free_side, holder
-from ._files import Files, PathLike, concurrently, locate
-from ._inputs import read_attachments, set_apart
-from ._layout import (
+from ._format.blocks import COLUMN_DIMS, Blocks, Span
+from ._format.chunks import Chunks
+from ._format.claim import UPDATES, Claim, free_side, holder
+from ._format.files import Files, PathLike, concurrently, locate
+from ._format.inputs import read_attachments, set_apart
+from ._format.layout import (
     FAILED,
     FORMAT_VERSION,
     IMPRECISE,
@@ -25,28 +25,28 @@ from ._layout import (
     has_gaps,
     study_of,
 )
-from ._ledger import Ledger
-from ._pieces import Piece
-from ._progress import records, survey, verified
-from ._queries.caveats import input_notes, recorded
-from ._queries.check import VERDICTS, Trial, check, passed, rejudged
+from ._format.ledger import Ledger
+from ._format.pieces import Piece
+from ._format.progress import records, survey, verified
+from ._format.root import read_root
+from ._queries.comparing.maps import Tiles, tiles
+from ._queries.comparing.precision import PER_DECADE, Precision, precision
+from ._queries.comparing.scaling import basket_sizes
+from ._queries.comparing.searched import searched, sought_unit
+from ._queries.comparing.summary import summary_of
+from ._queries.comparing.violations import KINDS
 from ._queries.export import as_text, replacing
-from ._queries.features import MARKET_FEATURES, REGIME, TELLING
-from ._queries.groups import Bins, By, Groups, bins_of
-from ._queries.limits import CANDIDATES, CONFIDENCE, limits
-from ._queries.maps import Tiles, tiles
-from ._queries.matches import matches
-from ._queries.precision import PER_DECADE, Precision, precision
-from ._queries.region import Region
-from ._queries.scaling import basket_sizes
-from ._queries.scan import RESOLVED, Scan, quantities
-from ._queries.searched import searched, sought_unit
-from ._queries.statistics import Statistics
-from ._queries.summary import summary_of
-from ._queries.units import chosen_unit
-from ._queries.violations import KINDS
-from ._queries.where import Where, holds, select
-from ._root import read_root
+from ._queries.scanning.caveats import input_notes, recorded
+from ._queries.scanning.features import MARKET_FEATURES, REGIME, TELLING
+from ._queries.scanning.groups import Bins, By, Groups, bins_of
+from ._queries.scanning.scan import RESOLVED, Scan, quantities
+from ._queries.scanning.selection import Region
+from ._queries.scanning.statistics import Statistics
+from ._queries.scanning.units import chosen_unit
+from ._queries.scanning.where import Where, holds, select
+from ._queries.validating.check import VERDICTS, Trial, check, passed, rejudged
+from ._queries.validating.limits import CANDIDATES, CONFIDENCE, limits
+from ._queries.validating.matches import matches
 
 __all__ = [
     "CANDIDATES",

@@ -6,14 +6,14 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from store._chunks import Chunks
 from store._errors import StoreError, damaged
-from store._files import PathLike, concurrently
-from store._inputs import APART
-from store._layout import LEDGER
-from store._ledger import ledgers
-from store._ownership import strangers
-from store._reading import Stored
+from store._format.chunks import Chunks
+from store._format.files import PathLike, concurrently
+from store._format.inputs import APART
+from store._format.layout import LEDGER
+from store._format.ledger import ledgers
+from store._format.ownership import strangers
+from store._format.reading import Stored
 
 LAYER = "stored"
 """What the name of a variable's Dask array begins with, for as long as it is the one in the store."""

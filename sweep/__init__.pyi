@@ -1,6 +1,6 @@
 from ._engine.run import run as run
 from ._errors import RunError as RunError
 from ._errors import StudyError as StudyError
-from ._study.reopen import open as open
+from ._study.stored.reopen import open as open
 
 __version__: str

@@ -6,7 +6,7 @@ from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
 import sweep
-from tests.processes import Processes
+from testbed.processes import Processes
 
 # Seeded and quick. No deadline, since a first call may compile.
 settings.register_profile(

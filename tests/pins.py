@@ -16,7 +16,7 @@ import sweep
 from pricing import GBM, HuangKou, MeanReverting, Option
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._registry import lookup
-from sweep._study.markets import SCENARIO_VERSION
+from sweep._study.scenarios.markets import SCENARIO_VERSION
 
 FOLDER = Path(__file__).parent / "data" / "pins"
 NAMES = (*pricing.METHODS, "reference", "scenarios")

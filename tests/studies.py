@@ -9,7 +9,6 @@ import xarray as xr
 
 TIMES = ["seconds", "reference_seconds", "latency"]
 NO_REFERENCE = {"engine": "none"}
-SWEEP = [sys.executable, "-m", "sweep"]
 
 
 def small(base=None, grid=None, **top):

@@ -11,9 +11,10 @@ import pricing
 import store
 import sweep
 from sweep._engine.pricers.resolve import resolve
-from sweep._study.load import load
-from sweep._study.parameters import PARAMETERS
-from tests.studies import SWEEP, command
+from sweep._study.parameters.declared import PARAMETERS
+from sweep._study.study_file.load import load
+from testbed.processes import SWEEP
+from tests.studies import command
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

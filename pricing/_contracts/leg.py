@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing._contracts.dates import Calendar
+from pricing._dates import Calendar
 from pricing._fields import Spec, common_size, require
 from pricing._types import Array, InputError, Numbers, suggest
 

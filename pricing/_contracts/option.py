@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pricing._contracts.dates import NO_CALENDAR, Calendar, day_count_of
 from pricing._contracts.leg import Leg, Schedule, schedules
-from pricing._doubts import doubts
+from pricing._dates import NO_CALENDAR, Calendar, day_count_of
 from pricing._fields import Spec, common_size, lazy, require
 from pricing._labels import PLAIN, align, checked_names
 from pricing._types import Array, InputError, Numbers, choose
+from pricing._unit_warnings import doubts
 
 KINDS = ("call", "put")
 _SIGNED, _MATURITY = Spec(1), Spec(0, low=0)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
+from pricing._terms.batch import Batch
 from pricing._types import Array, InputError, suggest
 
 GREEKS = ("delta", "gamma", "vega", "cega", "theta", "rho")

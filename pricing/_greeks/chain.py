@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
-from pricing._contracts.underlying import Fixings
 from pricing._greeks.bumps import bumped
+from pricing._terms.batch import Batch
+from pricing._terms.underlying import Fixings
 from pricing._types import Array
 
 

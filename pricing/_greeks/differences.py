@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._greeks.bumps import STEP, bumped, check_names, room, scale, shape_of, spread_of
 from pricing._greeks.gaussian import gaussian_greeks
 from pricing._greeks.stencil import derivatives, sampled_derivatives
 from pricing._method import Method
+from pricing._terms.batch import Batch
 from pricing._types import Array, Mask
 
 NO_GREEK = (

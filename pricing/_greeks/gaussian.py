@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pricing._batch import Batch
 from pricing._greeks.bumps import bumped, shape_of
+from pricing._terms.batch import Batch
 from pricing._types import Array
 
 

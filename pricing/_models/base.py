@@ -15,8 +15,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pricing._contracts.dates import Calendar, has_dates
-from pricing._doubts import doubts
+from pricing._dates import Calendar, has_dates
 from pricing._fields import (
     PRICES,
     Spec,
@@ -33,6 +32,7 @@ from pricing._models import curves
 from pricing._models.docstrings import with_inherited_parameters
 from pricing._models.law import Law
 from pricing._types import Array, Indices, InputError, Numbers, choose
+from pricing._unit_warnings import doubts
 
 FX_MODES = ("none", "quanto", "composite", "flexo")
 MOVES = {"delta": PRICES, "vega": ("volatility", "volatility_curve"), "rho": ("rate", "rate_curve")}

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricing._contracts.dates import Calendar, has_dates
+from pricing._dates import Calendar, has_dates
 from pricing._fields import Spec, as_floats, require
 from pricing._numerics.compiled import kernel
 from pricing._types import Array, Indices, InputError, suggest

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing._models.gbm import Geometric
+from pricing._models.lognormal import Geometric
 from pricing._types import Array, InputError, Mask
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from pricing._models.base import Model
-from pricing._models.clocks import NIG, VarianceGamma
-from pricing._models.gbm import GBM
-from pricing._models.heston import Heston
-from pricing._models.jump_diffusion import HuangKou, Merton
-from pricing._models.mean_reverting import MeanReverting
+from pricing._models.clocks.subordinated import NIG, VarianceGamma
+from pricing._models.heston.model import Heston
+from pricing._models.jumps.jump_diffusion import HuangKou, Merton
+from pricing._models.jumps.mean_reverting import MeanReverting
+from pricing._models.lognormal import GBM
 from pricing._models.normal import Normal
 
 MODELS: dict[str, type[Model]] = {

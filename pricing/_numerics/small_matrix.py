@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pricing._numerics.lanes import step
+from pricing._numerics.vector_buffers import step
 from pricing._types import Array
 
 SMALL = 8

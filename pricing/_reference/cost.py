@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._reference.bends import MOST_DEVIATION
 from pricing._reference.greeks import order_of
 from pricing._reference.rounds import first_paths
 from pricing._reference.settings import Settings
+from pricing._terms.batch import Batch
 from pricing._types import Array, Mask
 
 OVERSHOOT = 1.44

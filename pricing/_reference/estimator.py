@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._reference.conditional import Conditional
 from pricing._reference.greeks import Forms, law_differences
 from pricing._reference.market import Chunk, Engine, Market, MovableEngine
 from pricing._reference.mixed import Mixed
 from pricing._reference.plain import Plain
 from pricing._reference.settings import Settings
+from pricing._terms.batch import Batch
 from pricing._types import Array
 
 # The errors of the differences in `term_slopes` and in `law_differences`, as shares of the notional.

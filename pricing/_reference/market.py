@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from pricing._batch import Batch
+from pricing._terms.batch import Batch
 from pricing._types import Array, Indices, Mask
 
 REPLICATES = 32

@@ -11,13 +11,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from store._errors import StoreError
-from store._layout import PENDING, STATUSES
-from store._queries.caveats import input_notes
-from store._queries.region import Region, Slab
-from store._queries.scan import quantities
-from store._queries.violations import CERTAIN
-from store._queries.where import Where
-from store._reading import Index
+from store._format.layout import PENDING, STATUSES
+from store._format.reading import Index
+from store._queries.comparing.violations import CERTAIN
+from store._queries.scanning.caveats import input_notes
+from store._queries.scanning.scan import quantities
+from store._queries.scanning.selection import Region, Slab
+from store._queries.scanning.where import Where
 
 COLUMNS = ["variable", "pricer", "cells", "moved", "largest", "largest_at", "status_changed", "changes"]
 

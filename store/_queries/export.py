@@ -15,11 +15,11 @@ import pandas as pd
 import xarray as xr
 
 from store._errors import StoreError
-from store._files import PathLike
-from store._layout import PENDING, STATUSES
-from store._queries.region import Region
-from store._queries.units import per_basis_point
-from store._queries.where import Where, loaded, select
+from store._format.files import PathLike
+from store._format.layout import PENDING, STATUSES
+from store._queries.scanning.selection import Region
+from store._queries.scanning.units import per_basis_point
+from store._queries.scanning.where import Where, loaded, select
 
 NEEDS = {".csv": (), ".parquet": ("pyarrow.parquet",), ".nc": ("h5netcdf", "h5py")}
 FORMULA = ("=", "+", "-", "@", "\t", "\r")

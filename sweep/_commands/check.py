@@ -42,7 +42,7 @@ def check(
     from store._for_sweep import passed
     from sweep._present.tables import validation
     from sweep._present.tables.output import show
-    from sweep._study.reopen import open as open_store
+    from sweep._study.stored.reopen import open as open_store
 
     if out is not None:
         from sweep._present.report import require_html
@@ -54,7 +54,7 @@ def check(
     options: dict[str, Any] = {"where": where, "unit": unit.value if unit else "price"}
     frames = [judge(dataset, pricer, tolerance, quantity=name, **options) for name in names(quantity)]
     if tighten:
-        from sweep._engine.tighten import tightened
+        from sweep._engine.refine import tightened
 
         frames = [tightened(dataset, frame) for frame in frames]
     for frame in frames:

@@ -22,7 +22,7 @@ def diff(
     import store
     from sweep._present.tables import answers
     from sweep._present.tables.output import show
-    from sweep._study.reopen import open as open_store
+    from sweep._study.stored.reopen import open as open_store
 
     frame = store.diff(open_store(a), open_store(b), tolerance, where=where, reference=not no_reference)
     show([frame], form, lambda frame: answers.diff(frame, tolerance))

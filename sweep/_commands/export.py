@@ -17,7 +17,7 @@ def export(
     """Write a store as CSV, Parquet or NetCDF."""
     import store
     from store._for_sweep import input_notes
-    from sweep._study.reopen import open as open_store
+    from sweep._study.stored.reopen import open as open_store
 
     dataset = open_store(path)
     store.export(dataset, out, where=where)

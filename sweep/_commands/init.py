@@ -13,7 +13,7 @@ def init(
 ) -> None:
     """Copy a ready-made study, with the files that it reads, into this folder."""
     from pricing._for_sweep import suggest
-    from sweep._study.sources import ready_made
+    from sweep._study.study_file.sources import ready_made
 
     studies = ready_made()
     if name is None:

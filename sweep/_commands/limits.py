@@ -34,7 +34,7 @@ def limits(
     from store._for_sweep import limits as find
     from sweep._present.tables import validation
     from sweep._present.tables.output import show
-    from sweep._study.reopen import open as open_store
+    from sweep._study.stored.reopen import open as open_store
 
     dataset = open_store(path)
     options: dict[str, Any] = {

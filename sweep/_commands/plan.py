@@ -5,7 +5,7 @@ from sweep._commands.run import StudyArgument
 
 def plan(study: StudyArgument) -> None:
     """Show a study's size, its invalid points, and the time, memory and disk that it will take."""
-    from sweep._engine.forecast import forecast
+    from sweep._engine.planning.forecast import forecast
     from sweep._engine.progress import duration
     from sweep._words import counted
 

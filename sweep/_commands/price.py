@@ -28,7 +28,7 @@ def price(
     from sweep._engine.pricers.resolve import resolve
     from sweep._present.tables.output import show
     from sweep._present.tables.prices import frame_of, prices
-    from sweep._study.load import load
+    from sweep._study.study_file.load import load
 
     def amend(content: dict[str, Any]) -> dict[str, Any]:
         stated = content.get("methods", ["auto"])

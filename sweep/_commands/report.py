@@ -32,7 +32,7 @@ def report(
     import store
     from store._for_sweep import chosen_unit
     from sweep._present.report import write_report
-    from sweep._study.reopen import open as open_store
+    from sweep._study.stored.reopen import open as open_store
 
     if out is None and figures is None:
         raise store.StoreError("say what to write: --out FILE.html, --figures DIR, or both")

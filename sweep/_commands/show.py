@@ -23,8 +23,8 @@ def show(
 
     from sweep._present.tables.output import say
     from sweep._present.tables.scenario import scenario
-    from sweep._study.pick import pick
-    from sweep._study.reopen import open as open_store
+    from sweep._study.stored.reopen import open as open_store
+    from sweep._study.stored.single_scenario import pick
 
     if out is not None and (out.exists() or not out.parent.is_dir()):
         raise StudyError(

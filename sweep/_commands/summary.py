@@ -59,7 +59,7 @@ def summary(
     from sweep._present.tables import answers, ranking
     from sweep._present.tables.output import show
     from sweep._present.tables.overview import overview, ranked, search_findings
-    from sweep._study.reopen import open as open_store
+    from sweep._study.stored.reopen import open as open_store
 
     query = query or (Query.ranking if tolerance is None else Query.cheapest)
     options = {

@@ -20,8 +20,8 @@ from store._for_sweep import (
     survey,
     verified,
 )
-from sweep._engine.backlog import Backlog
-from sweep._engine.plan import plan
+from sweep._engine.planning.backlog import Backlog
+from sweep._engine.planning.plan import plan
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.provenance import attributes, difference
 from sweep._study.study import Study

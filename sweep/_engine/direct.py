@@ -14,7 +14,7 @@ from sweep._engine.pricers.quoted import look_up
 from sweep._engine.pricers.sandbox import measure_safely
 from sweep._engine.work.threads import one_thread
 from sweep._errors import StudyError
-from sweep._study.scenarios import Group, Invalid, Points, scenarios
+from sweep._study.scenarios.batches import Group, Invalid, Points, scenarios
 from sweep._study.study import Study
 
 MOST_SCENARIOS = 100_000

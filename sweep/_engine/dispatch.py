@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from store._for_sweep import Span
-from sweep._engine.backlog import Backlog
+from sweep._engine.executors.in_flight import Window, WorkerDied
+from sweep._engine.planning.backlog import Backlog
 from sweep._engine.progress import Meter
-from sweep._engine.window import Window, WorkerDied
 from sweep._engine.work.job import Job
 from sweep._engine.work.references import Part
 from sweep._engine.work.tasks import Order, Report, check_blocks, gather_block, run_part, run_spans

@@ -11,7 +11,7 @@ from typing import Any
 
 from pricing._for_sweep import REFERENCE_VERSION
 from sweep._engine.pricers.pricer import Pricer
-from sweep._study.markets import SCENARIO_VERSION
+from sweep._study.scenarios.markets import SCENARIO_VERSION
 from sweep._study.study import Study
 
 LIBRARIES = ("basket-sweep", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")

@@ -15,16 +15,16 @@ import store
 from store._for_sweep import Chunks, Claim, PathLike, locate
 from sweep._engine.destination import Destination
 from sweep._engine.dispatch import Dispatcher
+from sweep._engine.executors.in_flight import InProcess, Window
+from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.progress import Meter, duration
 from sweep._engine.search.resume import searched
-from sweep._engine.versions import versions
-from sweep._engine.window import InProcess, Window
 from sweep._engine.work.job import Job
 from sweep._engine.work.reuse import Donor, study_in
 from sweep._errors import RunError, StudyError
-from sweep._study.load import load
-from sweep._study.sources import Source
+from sweep._study.study_file.load import load
+from sweep._study.study_file.sources import Source
 from sweep._words import counted
 
 IN_PROCESS_SECONDS = 3.0
@@ -84,7 +84,7 @@ def run(
     """
     start, choice = time.monotonic(), (client, scheduler, workers, cluster, jobs)
     if chosen := any(option is not None for option in choice):
-        from sweep._engine.cluster import check_choice  # Dask's scheduler is slow to import
+        from sweep._engine.executors.cluster import check_choice  # Dask's scheduler is slow to import
 
         check_choice(*choice)
     if overwrite and update:
@@ -136,8 +136,8 @@ def _pools(
 
     @functools.cache
     def connected() -> Any:
-        from sweep._engine.cluster import connect
-        from sweep._engine.remote import check_workers
+        from sweep._engine.executors.cluster import connect
+        from sweep._engine.executors.remote import check_workers
 
         found = stack.enter_context(connect(*choice))
         claim.announce()
@@ -145,7 +145,7 @@ def _pools(
         return found
 
     def new_pool() -> Window:
-        from sweep._engine.pool import Pool
+        from sweep._engine.executors.pool import Pool
 
         return Pool(connected(), fixed=client is None and scheduler is None and cluster is None)
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from pricing._for_sweep import Settings
 from store._for_sweep import COLUMN_DIMS
-from sweep._study.axes import Axis
 from sweep._study.book.book import DIM, Book
-from sweep._study.features import case_coordinates
-from sweep._study.legs import count_to_come
-from sweep._study.parameters import CURVES, DEFAULTS, PER_ASSET, SIZES
+from sweep._study.parameters.declared import CURVES, DEFAULTS, PER_ASSET, SIZES
+from sweep._study.parameters.legs import count_to_come
+from sweep._study.scenarios.axes import Axis
+from sweep._study.scenarios.features import case_coordinates
 
 
 @dataclass(frozen=True)

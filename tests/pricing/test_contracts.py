@@ -7,9 +7,9 @@ import pytest
 
 import pricing
 from pricing import Status
-from pricing._batch import Batch
 from pricing._registry import lookup
-from tests.markets import black, random_market
+from pricing._terms.batch import Batch
+from testbed.markets import black, random_market
 
 PATHS = 400_000
 SPOT, VOLATILITY = np.array([100.0, 60.0]), np.array([0.25, 0.2])

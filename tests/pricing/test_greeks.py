@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from pricing import GBM, MeanReverting, Option, Status, price
-from pricing._batch import Batch
 from pricing._greeks.bumps import GREEKS, MATRICES, bumped
 from pricing._greeks.differences import sensitivities
 from pricing._registry import lookup
+from pricing._terms.batch import Batch
 from pricing._types import OK
-from tests.markets import random_market, stack
-from tests.published import contract
+from testbed.markets import random_market, stack
+from testbed.published import contract
 
 ALL = GREEKS + MATRICES
 

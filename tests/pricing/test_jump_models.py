@@ -6,9 +6,9 @@ from scipy.integrate import quad
 
 import pricing
 from pricing import GBM, HuangKou, InputError, MeanReverting, Option, Status
-from pricing._batch import Batch
 from pricing._models.base import Model
 from pricing._registry import lookup
+from pricing._terms.batch import Batch
 
 DIFFUSION = {"spot": [100, 80], "volatility": [0.2, 0.3], "correlation": 0.4, "rate": 0.03}
 LAPLACE = {

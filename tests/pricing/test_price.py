@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pricing import GBM, InputError, Option, Status, _price, price
-from tests.markets import random_market, stack
+from testbed.markets import random_market, stack
 
 OPTION = {"weights": [1, -1], "strike": 20, "maturity": 1}
 MODEL = {"correlation": 0, "spot": [100, 80], "volatility": 0.3}

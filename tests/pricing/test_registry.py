@@ -8,8 +8,8 @@ import pytest
 import pricing
 from pricing._registry import ALIASES, METHODS, RELATED, lookup
 from pricing._sources import SOURCES
+from testbed.markets import black
 from tests import method_tables
-from tests.markets import black
 from tests.studies import command
 
 MARKET = pricing.GBM(spot=[100, 90], volatility=[0.3, 0.2], correlation=0.5)

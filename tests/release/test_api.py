@@ -16,9 +16,9 @@ import sweep
 from pricing._registry import lookup
 from sweep._commands.cli import app
 from sweep._engine.pricers.resolve import resolve
-from sweep._study import schema
-from sweep._study.load import load
-from sweep._study.parameters import PARAMETERS
+from sweep._study.parameters.declared import PARAMETERS
+from sweep._study.study_file import schema
+from sweep._study.study_file.load import load
 from tests.studies import command, generated
 
 RELEASE = Path(__file__).parent.parent / "data" / "release-1"

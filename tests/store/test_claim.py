@@ -11,12 +11,12 @@ import pytest
 import xarray as xr
 
 import store
-from store import _files
-from store._blocks import Blocks
-from store._chunks import Chunks
-from store._claim import Claim, free_side
-from store._files import Files, locate
-from store._layout import Layout
+from store._format import files as _files
+from store._format.blocks import Blocks
+from store._format.chunks import Chunks
+from store._format.claim import Claim, free_side
+from store._format.files import Files, locate
+from store._format.layout import Layout
 from tests.studies import snapshot
 
 FORMAT_1 = Path(__file__).parent.parent / "data" / "format-1.zarr"

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 import store
-from sweep._study.load import load
-from tests.published import TABLES
+from sweep._study.study_file.load import load
+from testbed.published import TABLES
 from tests.studies import command
 
 FIXTURE = Path(__file__).parent.parent / "data" / "format-1.zarr"

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 import store
-from tests.published import TABLES
+from testbed.published import TABLES
 from tests.studies import command
 
 FIXTURE = Path(__file__).parent.parent / "data" / "format-2.zarr"

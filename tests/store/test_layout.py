@@ -7,8 +7,8 @@ import xarray as xr
 
 import store
 from pricing import Status
-from store._layout import STATUSES
-from tests.synthetic import make_store
+from store._format.layout import STATUSES
+from testbed.synthetic import make_store
 
 
 def test_pricing_and_store_agree_on_the_status_codes():

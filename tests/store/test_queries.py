@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import store
-from store._layout import FAILED, IMPRECISE, INVALID_SCENARIO, NOT_APPLICABLE, OK
+from store._format.layout import FAILED, IMPRECISE, INVALID_SCENARIO, NOT_APPLICABLE, OK
 from store._open import stored_as
-from store._queries import region, statistics
-from store._queries.where import select
-from tests.synthetic import along, make_store
+from store._queries.scanning import selection as region
+from store._queries.scanning import statistics
+from store._queries.scanning.where import select
+from testbed.synthetic import along, make_store
 
 NAN = np.nan
 AXES = {"n_assets": [2, 5, 10], "correlation": np.linspace(0, 0.9, 10), "strike": [30.0, 10.0, 20.0, 0.0]}

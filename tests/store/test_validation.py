@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import store
-from store._layout import FAILED, NO_QUOTE, NOT_APPLICABLE, OK
-from store._queries import region
-from store._queries.check import passed, rejudged
-from store._queries.limits import _widest, upper_bound
-from store._queries.matches import matches
-from store._queries.where import holds
-from tests.synthetic import make_store
+from store._format.layout import FAILED, NO_QUOTE, NOT_APPLICABLE, OK
+from store._queries.scanning import selection as region
+from store._queries.scanning.where import holds
+from store._queries.validating.check import passed, rejudged
+from store._queries.validating.limits import _widest, upper_bound
+from store._queries.validating.matches import matches
+from testbed.synthetic import make_store
 
 NAN = np.nan
 QUOTED = {"vendor": {"quoted": True, "rounding": 0.01, "unstressed": {}}}

@@ -16,13 +16,13 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
+from pricing._conditional.one_factor import find_roots, log_ratio, prepare
 from pricing._method import Method
 from pricing._methods.conditioning.variable import covariances_with, deviations, project
 from pricing._numerics.compiled import kernel
-from pricing._numerics.lanes import Records
 from pricing._numerics.normal import norm_cdf, norm_pdf
-from pricing._numerics.one_factor import find_roots, log_ratio, prepare
+from pricing._numerics.vector_buffers import Records
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
 SINGLE_STARTS = 4

@@ -7,10 +7,10 @@ negative. On two assets it is the classic formula.
 from collections.abc import Collection
 from functools import partial
 
-from pricing._batch import Batch
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method
 from pricing._methods.boundary.kirk_boundary import kirk_boundary_calls, kirk_boundary_slopes
+from pricing._terms.batch import Batch
 from pricing._types import Array
 
 

@@ -3,10 +3,10 @@
 Each leg is matched to a lognormal term, and `li` prices the two.
 """
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.boundary.li_expansion import DIVERGES, li_calls
 from pricing._methods.moments.matched_legs import NO_MATCH, matched_legs
+from pricing._terms.batch import Batch
 from pricing._types import Array, Codes
 
 

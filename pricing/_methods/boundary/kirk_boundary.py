@@ -18,11 +18,11 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import log
-from pricing._numerics.lanes import LANES, Columns, Records, columns, pad, step
 from pricing._numerics.normal import norm_cdf
+from pricing._numerics.vector_buffers import LANES, Columns, Records, columns, pad, step
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
 _MARKET = columns(

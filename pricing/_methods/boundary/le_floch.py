@@ -28,12 +28,12 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method, Setting
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp, log
 from pricing._numerics.exponential import expm1
 from pricing._numerics.normal import norm_cdf, norm_pdf
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
 _BY_BLAS = 12

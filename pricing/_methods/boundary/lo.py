@@ -19,13 +19,13 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method, Setting
 from pricing._methods.boundary.two_terms import DOMAIN, Kirk, kirk, two_term_calls
 from pricing._numerics.black import black_call
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import log
 from pricing._numerics.normal import norm_pdf
+from pricing._terms.batch import Batch
 from pricing._types import Array, Codes
 
 

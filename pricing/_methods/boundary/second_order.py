@@ -40,14 +40,14 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._methods.boundary.li_expansion import checked_correction
 from pricing._methods.boundary.second_order_market import MARKET, TERM, describe_market, work_for
 from pricing._methods.boundary.second_order_routes import CERTAIN, DIRECT, JOINED, REVERSED, choose_routes
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import log
-from pricing._numerics.lanes import LANES, Columns, Records, columns, pad, step
 from pricing._numerics.normal import norm_cdf, norm_pdf
+from pricing._numerics.vector_buffers import LANES, Columns, Records, columns, pad, step
+from pricing._terms.batch import Batch
 from pricing._types import Array, Codes, Indices
 
 _CELLS = columns(

@@ -10,8 +10,8 @@ import numpy as np
 
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
-from pricing._numerics.lanes import Columns, Records, columns, step
 from pricing._numerics.small_matrix import SMALL, times_small
+from pricing._numerics.vector_buffers import Columns, Records, columns, step
 from pricing._types import Array, Indices
 
 MARKET = columns(

@@ -16,7 +16,7 @@ import numpy as np
 
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
-from pricing._numerics.lanes import step
+from pricing._numerics.vector_buffers import step
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 DIRECT, REVERSED, JOINED, CERTAIN = 0, 1, 2, 3

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import unpriced
 from pricing._methods.moments.matched_legs import matched_legs
 from pricing._numerics.compiled import kernel
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, Array, Codes
 
 DOMAIN = "at most one long and one short lognormal term"

@@ -16,7 +16,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._greeks.bumps import GREEKS, shape_of
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, Setting
@@ -28,6 +27,7 @@ from pricing._methods.conditioning.two_leg_greeks import matched_leg_greeks
 from pricing._reference.api import one_thread
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import Settings
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes, Indices, Mask
 
 _OPEN, _EXACT, _GRID, _SAMPLED, _SIMULATED = range(5)

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import roots_hermitenorm
 
-from pricing._batch import Batch
+from pricing._conditional.one_factor import one_factor_calls
+from pricing._conditional.tabulated import MAX_LOADING, add_calls, tabulate
 from pricing._method import Method, Setting
 from pricing._methods.conditioning.variable import deviations, loadings
 from pricing._numerics.compiled import kernel
-from pricing._numerics.one_factor import one_factor_calls
-from pricing._numerics.tabulated import MAX_LOADING, add_calls, tabulate
+from pricing._terms.batch import Batch
 from pricing._types import FAILED, OK, Array, Codes, Mask
 
 MAX_ORDER = 300  # nodes on one factor; the outer weights underflow not far above

@@ -6,10 +6,10 @@ of the Brownian motions. Both variables take each leg at its last fixing.
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.conditioning.two_factor import two_factor_batch
 from pricing._methods.conditioning.variable import at_last_fixing, brownian_weights, loadings
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
 _ROUNDING = 1e-14

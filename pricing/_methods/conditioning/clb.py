@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pricing._batch import Batch
+from pricing._conditional.one_factor import one_factor_batch
 from pricing._method import Method
 from pricing._methods.conditioning.variable import brownian_weights, deviations, loadings
-from pricing._numerics.one_factor import one_factor_batch
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 _ROUNDING = 1e-7

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, Setting
 from pricing._methods.conditioning.matched_mixture import Grid, line_seconds, mixture_calls
 from pricing._methods.conditioning.principal_factors import Terms, principal_factors
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
 _GRIDS = {

@@ -5,10 +5,10 @@ It ignores the correlations, and is the price of the dearest market with the sam
 
 import numpy as np
 
-from pricing._batch import Batch
+from pricing._conditional.one_factor import one_factor_batch
 from pricing._method import Method
 from pricing._methods.conditioning.variable import deviations
-from pricing._numerics.one_factor import one_factor_batch
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
 

@@ -5,11 +5,11 @@ conditioning variable, so the matching is the only error and the integral is tak
 is cheapest.
 """
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.conditioning.two_leg_greeks import matched_leg_greeks
 from pricing._methods.conditioning.two_lognormals import spread_calls
 from pricing._methods.moments.matched_legs import NO_MATCH, matched_legs
+from pricing._terms.batch import Batch
 from pricing._types import Array, Codes
 
 

@@ -7,11 +7,11 @@ the paper's variable would not be exact.
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.conditioning.two_factor import two_factor_batch
 from pricing._methods.conditioning.two_leg_greeks import two_term_greeks
 from pricing._methods.conditioning.variable import at_last_fixing, deviations, loadings
+from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
 _ROUNDING = 4e-15

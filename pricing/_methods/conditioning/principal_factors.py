@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
+from pricing._terms.batch import Batch
 from pricing._types import Array
 
 TURNED = 16

@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
+from pricing._conditional.one_factor import crossing, log_ratio, one_factor_calls, prepare
+from pricing._conditional.tabulated import MAX_LOADING, add_calls, tabulate
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf, norm_pdf
-from pricing._numerics.one_factor import crossing, log_ratio, one_factor_calls, prepare
-from pricing._numerics.tabulated import MAX_LOADING, add_calls, tabulate
 from pricing._types import Array
 
 REACH = 8.0

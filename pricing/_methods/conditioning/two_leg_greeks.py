@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._greeks.bumps import shape_of
 from pricing._greeks.chain import by_asset, spot_slopes, term_slopes
 from pricing._methods.conditioning.two_lognormals import spread_derivatives
 from pricing._methods.moments.matched_legs import matched_legs
+from pricing._terms.batch import Batch
 from pricing._types import Array
 
 

@@ -22,8 +22,8 @@ import numpy as np
 from pricing._numerics.black import black_call
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp, log, padded
-from pricing._numerics.lanes import Columns, columns, step
 from pricing._numerics.normal import norm_cdf, norm_pdf
+from pricing._numerics.vector_buffers import Columns, columns, step
 from pricing._types import OK, Array, Codes
 
 TAIL = 7.2  # standard deviations; beyond them lies 3e-13

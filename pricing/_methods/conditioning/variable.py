@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
+from pricing._terms.batch import Batch
 from pricing._types import Array, Indices
 
 NOISE = 1e-15

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method, unpriced
 from pricing._methods.fourier.half_space import FAILURE
 from pricing._methods.fourier.power_boundary import power_boundary_calls
 from pricing._methods.fourier.terms import Terms
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 

@@ -6,10 +6,10 @@ transform serves every strike and threshold, and the maximum over the threshold 
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method, unpriced
 from pricing._methods.fourier.half_space import FAILURE, best_half_space_values
 from pricing._methods.fourier.terms import Terms
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 

@@ -8,12 +8,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, unpriced
 from pricing._methods.fourier.half_space import FAILURE
 from pricing._methods.fourier.power_boundary import power_boundary_calls, power_boundary_slopes
 from pricing._methods.fourier.terms import Terms
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from pricing._methods.fourier.midpoint import grids
 from pricing._methods.fourier.terms import Terms
-from pricing._models.inversion import Rays
+from pricing._numerics.ray_inversion import Rays
 from pricing._types import Array
 
 FAILURE = (

@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pricing._batch import Batch
 from pricing._fields import lazy
 from pricing._method import Method, Setting, unpriced
 from pricing._methods.fourier.half_space import half_space_values
@@ -26,6 +25,7 @@ from pricing._methods.fourier.power_boundary import power_boundary_calls
 from pricing._methods.fourier.terms import Terms
 from pricing._methods.moments.three_moments import mean_and_stdev
 from pricing._numerics.compiled import kernel
+from pricing._terms.batch import Batch
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes
 
 _LADDER = np.meshgrid(*[np.append(0.0, 2.0 ** np.arange(-7.0, 17.0, 0.5))] * 2, indexing="ij")

@@ -5,11 +5,11 @@ A baseline: it ignores skewness, so its error shows how much there is for the ot
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.moments.three_moments import mean_and_stdev, statuses
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf, norm_pdf
+from pricing._terms.batch import Batch
 from pricing._types import Array, Codes
 
 

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.conditioning.variable import project
 from pricing._numerics.black import black_call
 from pricing._numerics.compiled import kernel
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 

@@ -7,8 +7,8 @@ of indices is visited once: N^4/24 and N^5/120 steps, in O(N^2) memory.
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
+from pricing._terms.batch import Batch
 from pricing._types import Array
 
 _MOST_NOISE = 1e-4

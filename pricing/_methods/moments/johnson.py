@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method, unpriced
 from pricing._methods.moments.higher_moments import standardised_moment
 from pricing._methods.moments.shifted_lognormal import log_deviation, shifted_lognormal_calls, variation
@@ -17,6 +16,7 @@ from pricing._methods.moments.three_moments import describe
 from pricing._numerics.bracket import narrow
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf, norm_pdf
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 MOST_TERMS = 400

@@ -13,11 +13,11 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.moments.three_moments import mean_and_stdev
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf, norm_pdf
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
 

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
 from pricing._numerics.exponential import expm1
+from pricing._terms.batch import Batch
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes
 
 NO_MATCH = "matching the legs' moments implies a correlation between them beyond 1 or -1"

@@ -6,9 +6,9 @@ It is the law of a perpetual average of one lognormal price, so it is not exact 
 import numpy as np
 from scipy.special import gammainc, ndtr
 
-from pricing._batch import Batch
 from pricing._method import Method
 from pricing._methods.moments.three_moments import mean_and_stdev, statuses
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, Array, Codes
 
 _NORMAL = 1e-11

@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import unpriced
 from pricing._methods.moments.higher_moments import standardised_moment
 from pricing._methods.moments.shifted_lognormal import log_deviation, shifted_lognormal_calls, variation
@@ -18,7 +17,8 @@ from pricing._methods.moments.three_moments import describe
 from pricing._numerics.black import black_call
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
-from pricing._numerics.lanes import Columns, columns
+from pricing._numerics.vector_buffers import Columns, columns
+from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes, Mask
 
 _MATCHED = 1e-8  # the largest miss in asinh of a standardised moment

@@ -9,7 +9,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, Setting
 from pricing._methods.moments.shifted_lognormal import (
@@ -21,6 +20,7 @@ from pricing._methods.moments.shifted_lognormal import (
 from pricing._methods.moments.three_moments import describe, moment_slopes, statuses
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_pdf
+from pricing._terms.batch import Batch
 from pricing._types import Array, Codes, Mask
 
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp, padded, polynomial
+from pricing._terms.batch import Batch
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes
 
 _ROUNDING = 1e-15

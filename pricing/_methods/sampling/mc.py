@@ -9,11 +9,11 @@ The error estimate is one standard error, from the spread of the pairs' means.
 
 import numpy as np
 
-from pricing._batch import Batch
 from pricing._method import Method, Setting, unpriced
 from pricing._numerics.compiled import kernel
 from pricing._reference.market import Market
 from pricing._reference.plain import Paths
+from pricing._terms.batch import Batch
 from pricing._types import FAILED, OK, Array, Codes
 
 _STREAM = 2

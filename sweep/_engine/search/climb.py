@@ -11,7 +11,7 @@ import numpy as np
 
 from pricing._for_sweep import Array
 from sweep._engine.search.objective import Objective
-from sweep._study.box import Box
+from sweep._study.scenarios.box import Box
 
 MARGIN = 0.1
 """The optimiser's cube is this much wider than the ranges, and clipped, as worst cases lie on edges."""

@@ -16,16 +16,16 @@ import numpy as np
 
 from pricing._for_sweep import Array
 from store._for_sweep import LEDGER, Files
+from sweep._engine.executors.in_flight import Window, WorkerDied
+from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.search.climb import Climb, distinct
 from sweep._engine.search.objective import Objective
-from sweep._engine.versions import versions
-from sweep._engine.window import Window, WorkerDied
 from sweep._engine.work.threads import one_thread
 from sweep._errors import RunError, StudyError
-from sweep._study.load import build
-from sweep._study.search import Search, outer_shape, with_samples
 from sweep._study.study import Study
+from sweep._study.study_file.load import build
+from sweep._study.study_file.search import Search, outer_shape, with_samples
 
 CHECKPOINT = f"{LEDGER}/search/state.json"
 TASK_SECONDS = 1.0

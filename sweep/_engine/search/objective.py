@@ -12,11 +12,11 @@ from pricing._for_sweep import Array, Batch, Mask, Run, Settings, lookup
 from sweep._engine.pricers.measure import Request, each_market, measure
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.pricers.sandbox import measure_safely
-from sweep._study.axes import Axis
-from sweep._study.features import meets
-from sweep._study.scenarios import Group, Points, scenarios
-from sweep._study.search import Search
+from sweep._study.scenarios.axes import Axis
+from sweep._study.scenarios.batches import Group, Points, scenarios
+from sweep._study.scenarios.features import meets
 from sweep._study.study import Study
+from sweep._study.study_file.search import Search
 
 MOST_PATHS = 2**15  # of the reference as a yardstick
 SMALLEST_PRICE = 100

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from pricing import InputError
 from store import StoreError
 from store._for_sweep import Claim, study_of
+from sweep._engine.executors.in_flight import Window
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.provenance import attributes, difference
 from sweep._engine.search.find import find, with_found
-from sweep._engine.window import Window
 from sweep._errors import StudyError
-from sweep._study.features import meets
-from sweep._study.scenarios import Group, Points, scenarios
-from sweep._study.search import Search
+from sweep._study.scenarios.batches import Group, Points, scenarios
+from sweep._study.scenarios.features import meets
 from sweep._study.study import Study
+from sweep._study.study_file.search import Search
 
 
 def searched(

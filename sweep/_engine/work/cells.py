@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from store._for_sweep import INVALID_SCENARIO, PENDING, Chunks, Piece, Span
-from sweep._study.scenarios import Indices, Points
+from sweep._study.scenarios.batches import Indices, Points
 
 REFERENCE = -1
 """In place of a pricer's index: the reference."""

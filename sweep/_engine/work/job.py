@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 
 from store._for_sweep import Chunks, Files, holder, read_root
+from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.pricer import Pricer
-from sweep._engine.versions import versions
 from sweep._engine.work.reuse import Donor, study_in
 from sweep._errors import RunError
 from sweep._study.study import Study

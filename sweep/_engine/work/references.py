@@ -13,7 +13,7 @@ from store._for_sweep import FAILED, OK, Ledger, Span, concurrently
 from sweep._engine.pricers.faults import explain
 from sweep._engine.pricers.measure import timed
 from sweep._engine.work.cells import REFERENCE, Cells
-from sweep._study.scenarios import Indices
+from sweep._study.scenarios.batches import Indices
 
 SHORT_ROUND = 0.25
 """Estimated seconds up to which a round is never handed out."""

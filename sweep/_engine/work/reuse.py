@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from pricing._for_sweep import Batch, Mask
 from store._for_sweep import IMPRECISE, NOT_APPLICABLE, OK, PENDING, Chunks, read_attachments, study_of
 from sweep._engine.work.cells import REFERENCE, Cells
-from sweep._study.axes import Axis
 from sweep._study.book.book import DIM
-from sweep._study.load import build
-from sweep._study.scenarios import Group, Indices, Points, scenarios
+from sweep._study.scenarios.axes import Axis
+from sweep._study.scenarios.batches import Group, Indices, Points, scenarios
 from sweep._study.study import Study
+from sweep._study.study_file.load import build
 
 KEPT = (OK, NOT_APPLICABLE, IMPRECISE)
 MOST_CASES_TRIED = 200

@@ -14,7 +14,7 @@ from sweep._engine.work.compiling import working_time
 from sweep._engine.work.job import Job, Session
 from sweep._engine.work.references import Part, References, Round, record
 from sweep._engine.work.threads import one_thread
-from sweep._study.scenarios import Group, Invalid, scenarios
+from sweep._study.scenarios.batches import Group, Invalid, scenarios
 
 STEP_SECONDS = 2.0
 """Markets are begun in steps of at most this time, between which a task may stop."""

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from pricing._for_sweep import PER_ASSET, Array, Calendar, Indices, as_leg, fixing_years
 from sweep._study.book.header import quote_key
-from sweep._study.parameters import CURVES, MATRICES
-from sweep._study.parameters import PER_ASSET as OF_ASSETS
+from sweep._study.parameters.declared import CURVES, MATRICES
+from sweep._study.parameters.declared import PER_ASSET as OF_ASSETS
 
 DIM = "trade"
 ATTACHMENT = "book"

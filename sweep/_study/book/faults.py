@@ -13,10 +13,10 @@ from pricing._for_sweep import Calendar, as_leg, fixing_years, suggest
 from sweep._study import limits
 from sweep._study.book.book import Book, numbers_of
 from sweep._study.book.trades import Trade
-from sweep._study.files.columns import folded
-from sweep._study.files.notes import note, warn
-from sweep._study.markets import build_markets
-from sweep._study.parameters import MATRICES
+from sweep._study.parameters.declared import MATRICES
+from sweep._study.scenarios.markets import build_markets
+from sweep._tables.columns import folded
+from sweep._tables.notes import note, warn
 
 SCHEDULE = ("fixing_times", "start", "end", "fixing_weights", "past_fixings", "quanto")
 ENTRIES = 1_000_000  # of the correlation matrices that are checked at once

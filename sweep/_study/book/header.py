@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from pricing._for_sweep import PER_ASSET, suggest
-from sweep._study.files import dropped
-from sweep._study.files.columns import SIDE_HEADINGS, TOTAL, Columns, heading, words
-from sweep._study.files.notes import warn
-from sweep._study.files.typed import Table
+from sweep._tables import dropped
+from sweep._tables.columns import SIDE_HEADINGS, TOTAL, Columns, heading, words
+from sweep._tables.notes import warn
+from sweep._tables.typed import Table
 
 PERIODS = ("average", "averaging", "avg", "fixing", "pricing", "period")
 # Each column's headings, in order of preference.

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pricing import InputError
-from sweep._study.axes import Axis, grid_axis
 from sweep._study.book.book import ATTACHMENT, Book
 from sweep._study.book.reading import read_book
 from sweep._study.book.stress import unstressed
-from sweep._study.consistency import check_study, doubts_of
-from sweep._study.files.notes import taking_notes, warn
-from sweep._study.parameters import GENERATOR, MATRICES, element
-from sweep._study.schema import BookTable, StudyFile
+from sweep._study.parameters.consistency import check_study, doubts_of
+from sweep._study.parameters.declared import GENERATOR, MATRICES, element
+from sweep._study.scenarios.axes import Axis, grid_axis
 from sweep._study.study import Study
-from sweep._study.tables import Surroundings, checked, under
+from sweep._study.study_file.fixed_parameters import Surroundings, checked, under
+from sweep._study.study_file.schema import BookTable, StudyFile
+from sweep._tables.notes import taking_notes, warn
 
 OF_CONTRACT = ("weights", "legs", "moneyness", "fixing_times", "n_fixings", "fixing_step", *GENERATOR)
 BY_POSITION = ("volatility_spread", "correlation_shape", "cross_correlation", "draw")

@@ -13,14 +13,14 @@ from sweep._study.book import faults
 from sweep._study.book.book import Book, per_asset_parts, take_assets
 from sweep._study.book.header import LABELS, quote_key, read_header, split_key
 from sweep._study.book.trades import Trade, read_trades
-from sweep._study.consistency import check_keys
-from sweep._study.files.notes import warn
-from sweep._study.files.typed import checksum
-from sweep._study.legs import calendar_of
-from sweep._study.parameters import DEFAULTS, MATRICES
-from sweep._study.schema import BookTable
+from sweep._study.parameters.consistency import check_keys
+from sweep._study.parameters.declared import DEFAULTS, MATRICES
+from sweep._study.parameters.legs import calendar_of
 from sweep._study.study import asset_counts
-from sweep._study.tables import Surroundings, checked, read_in, reading, under
+from sweep._study.study_file.fixed_parameters import Surroundings, checked, read_in, reading, under
+from sweep._study.study_file.schema import BookTable
+from sweep._tables.notes import warn
+from sweep._tables.typed import checksum
 
 FOR_ALL = ("strike", "kind", "maturity")
 """What ``[base]`` may give in place of a column."""

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pricing import InputError
-from sweep._study.axes import Axis
-from sweep._study.parameters import DEFAULTS
+from sweep._study.parameters.declared import DEFAULTS
+from sweep._study.scenarios.axes import Axis
 
 STRESSES = ("volatility_scale", "correlation_shift", "correlation_repair")
 

@@ -11,11 +11,11 @@ from typing import Any
 from pricing._for_sweep import PER_ASSET
 from sweep._study import limits
 from sweep._study.book.header import LABELS, OF_LEG, split_key
-from sweep._study.files import dates, dropped
-from sweep._study.files.columns import SIDES, Columns, is_missing
-from sweep._study.files.notes import warn
-from sweep._study.files.numbers import decimal_mark, number, scaled
-from sweep._study.files.rows import Row
+from sweep._tables import dates, dropped
+from sweep._tables.columns import SIDES, Columns, is_missing
+from sweep._tables.notes import warn
+from sweep._tables.numbers import decimal_mark, number, scaled
+from sweep._tables.rows import Row
 
 MOST_TRADES = 200_000
 TIMES = ("maturity", "payment", "start", "end", "fixing_times")

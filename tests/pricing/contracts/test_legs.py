@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import pricing
 from pricing import GBM, InputError, Leg, MeanReverting, Normal, Option, Status
-from pricing._batch import Batch
-from tests.markets import black
+from pricing._terms.batch import Batch
+from testbed.markets import black
 
 CASES = json.loads((Path(__file__).parents[2] / "data/contracts.json").read_text())
 MARKET = {

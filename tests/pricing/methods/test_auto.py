@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import squareform
 
 import pricing
-from benchmarks.hard_markets import GROSS, KINDS, hard_market
 from pricing import GBM, InputError, Option, Status
-from pricing._batch import Batch
 from pricing._methods.conditioning import auto
 from pricing._methods.conditioning.conditional_moments import moments
 from pricing._methods.conditioning.principal_factors import Terms, principal_factors
 from pricing._registry import lookup
-from tests.markets import Market, black, random_market, stack
+from pricing._terms.batch import Batch
+from testbed.hard_markets import GROSS, KINDS, hard_market
+from testbed.markets import Market, black, random_market, stack
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricing.InputWarning")
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import invgamma
 
 from pricing import Status
-from tests.markets import Market, random_market
+from testbed.markets import Market, random_market
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from benchmarks import negative_strikes
-from benchmarks.peers import QuantLibBook, pyfeng_book, random_markets
 from pricing import GBM, Option, Status, price
-from pricing._batch import Batch
 from pricing._methods.boundary.second_order import second_order_calls
 from pricing._methods.boundary.second_order_routes import JOINED
-from tests.markets import black, random_market, stack
-from tests.published import TABLES, contract
+from pricing._terms.batch import Batch
+from testbed import negative_strikes
+from testbed.markets import black, random_market, stack
+from testbed.peers import QuantLibBook, pyfeng_book, random_markets
+from testbed.published import TABLES, contract
 
 STRIKES = np.linspace(0, 40, 5)
 SPREAD_METHODS = ["sob", "sob_weighted", "li", "hybmm_li", "hybmm_icub"]

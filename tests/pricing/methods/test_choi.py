@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pricing
-from tests.markets import Market, random_market
+from testbed.markets import Market, random_market
 
 
 def quantlib_calls(market, lam):

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 from pricing import Status
-from tests.markets import Market, black, random_market
+from testbed.markets import Market, black, random_market
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 

@@ -5,8 +5,8 @@ import pytest
 
 import pricing
 from pricing import Status
+from testbed.markets import Market, black
 from tests.domains import SPREADS_ONLY, applies
-from tests.markets import Market, black
 
 NEVER_LOGNORMAL = {"bachelier", "reciprocal_gamma", "mc"}
 EXACT_FOR_AN_EXCHANGE = SPREADS_ONLY | {"icub", "ext_kirk", "ebs", "carmona_durrleman", "choi"}

@@ -12,12 +12,12 @@ from scipy.special import ive, ndtr
 
 import pricing
 from pricing import GBM, HuangKou, MeanReverting, Merton, Option, Status
-from pricing._batch import Batch
 from pricing._methods.fourier.half_space import best_half_space_values, half_space_values
 from pricing._methods.fourier.terms import Terms
 from pricing._registry import lookup
-from tests.markets import black, random_market
-from tests.published import TABLES, WITH_JUMPS, contract
+from pricing._terms.batch import Batch
+from testbed.markets import black, random_market
+from testbed.published import TABLES, WITH_JUMPS, contract
 
 FOURIER = ["ecf", "caldana_lower", "caldana_ag"]
 MATURITIES = [1 / 52, 1.0, 10.0]

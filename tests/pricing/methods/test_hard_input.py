@@ -8,8 +8,8 @@ import pytest
 import pricing
 from pricing import Status
 from pricing._registry import lookup
+from testbed.markets import Market, stack
 from tests.domains import OFTEN_FAIL, applies, assert_priced
-from tests.markets import Market, stack
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::pricing.InputWarning")
 

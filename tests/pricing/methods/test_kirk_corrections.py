@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from benchmarks.peers import QuantLibBook, random_markets
 from pricing import GBM, Option, Status, price
-from tests.markets import Market, random_market
-from tests.published import TABLES, contract
+from testbed.markets import Market, random_market
+from testbed.peers import QuantLibBook, random_markets
+from testbed.published import TABLES, contract
 
 LO = json.loads((Path(__file__).parents[2] / "data" / "lo.json").read_text())
 

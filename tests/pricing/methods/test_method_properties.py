@@ -9,8 +9,8 @@ import pricing
 from pricing import Status
 from pricing._method import Method, Quotes, unpriced
 from pricing._registry import lookup
+from testbed.markets import random_market, stack
 from tests.domains import MAY_FAIL, OFTEN_FAIL, applies, assert_priced
-from tests.markets import random_market, stack
 
 FORMULAS = [method for method in pricing.METHODS if not lookup(method).sampled]
 EUROPEAN = [method for method in FORMULAS if lookup(method).applies_to.startswith("European")]

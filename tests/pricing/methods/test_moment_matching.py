@@ -12,11 +12,11 @@ from scipy import optimize, stats
 
 import pricing
 from pricing import GBM, HuangKou, MeanReverting, Option, Status
-from pricing._batch import Batch
 from pricing._methods.moments.higher_moments import standardised_moment
 from pricing._methods.moments.three_moments import describe, mean_and_stdev
-from tests.markets import black, random_market
-from tests.published import TABLES, contract
+from pricing._terms.batch import Batch
+from testbed.markets import black, random_market
+from testbed.published import TABLES, contract
 
 
 def brute_force(batch, highest):

@@ -5,7 +5,7 @@ import pytest
 
 import pricing
 from pricing._registry import lookup
-from tests.published import LOGNORMAL, TABLES, contract
+from testbed.published import LOGNORMAL, TABLES, contract
 
 FOURIER = {"ecf", "caldana_lower", "caldana_ag"}
 COLUMNS = [(name, method) for name in LOGNORMAL for method in TABLES[name]["methods"]]

@@ -7,12 +7,14 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from pricing import HuangKou, InputError, MeanReverting, Merton, Option
-from pricing._batch import Batch
-from pricing._models import mean_reverting, quantiles, variance_series
-from pricing._models.clocks import NIG, VarianceGamma
-from pricing._models.heston import Heston
+from pricing._models.clocks.subordinated import NIG, VarianceGamma
+from pricing._models.heston import variance_series
+from pricing._models.heston.model import Heston
+from pricing._models.jumps import mean_reverting
 from pricing._models.law import Law
 from pricing._models.registry import MODELS, expense
+from pricing._numerics import quantiles
+from pricing._terms.batch import Batch
 
 TWO = {"spot": [100, 80], "volatility": [0.3, 0.2], "correlation": 0.4, "rate": 0.03}
 JUMPS = {"jump_rate": [1, 2], "jump_mean": [0.05, -0.1], "jump_volatility": [0.1, 0], "common_jump_rate": 0.7}

@@ -6,7 +6,7 @@ import pytest
 import pricing
 from pricing import GBM, NIG, Heston, HuangKou, InputError, MeanReverting, Merton, Option, Status
 from sweep._engine.pricers.resolve import resolve
-from sweep._study.load import load
+from sweep._study.study_file.load import load
 
 TWO = {"spot": [100, 80], "volatility": [0.3, 0.2], "correlation": 0.4, "rate": 0.03}
 SPREAD = Option([1, -1], [0, 20, 45], 2)

@@ -7,7 +7,7 @@ from scipy.integrate import quad_vec
 
 import pricing
 from pricing import GBM, NIG, Heston, InputError, Leg, Merton, Option, Status, VarianceGamma
-from tests.markets import black
+from testbed.markets import black
 
 FOURIER = ["ecf", "caldana_lower", "caldana_ag", "hurd_zhou"]
 GREEKS = ["delta", "gamma", "vega", "cega", "theta", "rho"]

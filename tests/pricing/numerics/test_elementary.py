@@ -8,8 +8,8 @@ from pricing._numerics import elementary, normal
 from pricing._numerics.black import black_call
 from pricing._numerics.elementary import exp, log
 from pricing._numerics.normal import norm_cdf, norm_pdf
+from testbed.markets import black
 from tests.coefficients import fit
-from tests.markets import black
 
 
 def each(function, numbers):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from pricing._numerics.one_factor import one_factor_batch
+from pricing._conditional.one_factor import one_factor_batch
 
 GRID = np.linspace(-14, 14, 280_001)
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricing._numerics.one_factor import one_factor_batch
-from pricing._numerics.tabulated import add_calls, tabulate
+from pricing._conditional.one_factor import one_factor_batch
+from pricing._conditional.tabulated import add_calls, tabulate
 
 
 def assert_agrees_with_the_exact_call(amounts, b, strikes):

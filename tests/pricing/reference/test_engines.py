@@ -10,8 +10,8 @@ from scipy.stats import norm, qmc
 import pricing
 from pricing import GBM, Option, Status
 from pricing._reference import sobol
-from tests.markets import black, random_market
-from tests.pricing.reference.truth import by_quadrature, contract, scores
+from testbed.markets import black, random_market
+from testbed.truth import by_quadrature, contract, scores
 
 ENGINES = ["conditional", "plain"]
 pytestmark = pytest.mark.filterwarnings("ignore::pricing.InputWarning")  # the extreme input is meant

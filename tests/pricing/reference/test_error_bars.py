@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import pricing
-from benchmarks.peers import QuantLibBook, random_markets
-from tests.pricing.reference import coverage
-from tests.pricing.reference.truth import by_convolution, by_quadrature, contract, scores
-from tests.published import LOGNORMAL, TABLES
-from tests.published import contract as published
+from testbed import coverage
+from testbed.peers import QuantLibBook, random_markets
+from testbed.published import LOGNORMAL, TABLES
+from testbed.published import contract as published
+from testbed.truth import by_convolution, by_quadrature, contract, scores
 
 ADAPTIVE = [
     ("conditional", {"tolerance": 1e-5, "max_paths": 2**15}),

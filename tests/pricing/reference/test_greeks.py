@@ -6,8 +6,8 @@ from scipy.stats import norm
 
 import pricing
 from pricing import GBM, MeanReverting, Option
-from tests.markets import black
-from tests.pricing.reference.truth import by_quadrature
+from testbed.markets import black
+from testbed.truth import by_quadrature
 
 GREEKS = ["delta", "gamma", "vega", "cega", "theta", "rho"]
 ENGINES = [("conditional", 2**14, 1e-3), ("plain", 2**20, 0.03)]

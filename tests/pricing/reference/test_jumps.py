@@ -6,9 +6,9 @@ from scipy.stats import poisson
 
 import pricing
 from pricing import HuangKou, MeanReverting, Merton, Option, Status
-from tests.markets import black
-from tests.pricing.reference.truth import by_quadrature, scores
-from tests.published import TABLES, WITH_JUMPS, contract
+from testbed.markets import black
+from testbed.published import TABLES, WITH_JUMPS, contract
+from testbed.truth import by_quadrature, scores
 
 ENGINES = ["conditional", "plain"]
 pytestmark = pytest.mark.filterwarnings("ignore:correlation:pricing.InputWarning")  # independent assets

@@ -5,8 +5,8 @@ import pytest
 
 import pricing
 from pricing import GBM, Leg, Option, Status
+from testbed.truth import by_quadrature, scores
 from tests.pricing.reference.test_greeks import ENGINES, GREEKS, assert_greeks, differences
-from tests.pricing.reference.truth import by_quadrature, scores
 
 
 def terms_price(exposures, times, weights, strike, shifts=0.0):

@@ -10,8 +10,8 @@ from scipy import special
 
 import pricing
 from pricing import GBM, NIG, Heston, Leg, Merton, Option, Status, VarianceGamma
+from testbed.truth import by_inversion, by_quadrature, scores
 from tests.pricing.reference.test_greeks import GREEKS, assert_greeks, differences
-from tests.pricing.reference.truth import by_inversion, by_quadrature, scores
 
 TWO = {"spot": [100, 96], "volatility": [0.3, 0.2], "correlation": 0.4, "rate": 0.04}
 CLOCK = {"clock_variance": 0.25, "clock_drift": [-0.2, -0.1]}

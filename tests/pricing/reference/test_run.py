@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 import pricing
 from pricing import GBM, HuangKou, InputError, Option, Status
-from pricing._batch import Batch
 from pricing._reference import cost, rounds
 from pricing._reference.run import Run
 from pricing._reference.settings import Settings
-from tests.markets import random_market
+from pricing._terms.batch import Batch
+from testbed.markets import random_market
 
 WEIGHTS = [1, -0.3, -0.5]
 MODEL = GBM(spot=100, volatility=[0.5, 0.3, 0.4], correlation=0.3, rate=0.03)

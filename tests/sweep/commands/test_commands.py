@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import pricing
-from sweep._study.load import load
-from sweep._study.sources import ready_made
+from sweep._study.study_file.load import load
+from sweep._study.study_file.sources import ready_made
 from tests.studies import command, generated, save, small
 
 
@@ -84,5 +84,5 @@ def test_show_writes_a_study_that_reproduces_its_scenario(run, capsys, tmp_path)
 
 
 def test_plan_counts_the_scenarios_of_a_search(capsys, monkeypatch):
-    monkeypatch.setattr("sweep._engine.forecast.SECONDS", 0)
+    monkeypatch.setattr("sweep._engine.planning.forecast.SECONDS", 0)
     assert "most of it is the search of 120,000 scenarios" in command(capsys, "plan", "worst-case").out

@@ -9,14 +9,14 @@ import typer
 from typer.testing import CliRunner
 
 from store import StoreError
-from store._layout import FAILED, IMPRECISE, NOT_APPLICABLE, OK
+from store._format.layout import FAILED, IMPRECISE, NOT_APPLICABLE, OK
 from sweep._commands.diff import diff
 from sweep._commands.export import export
 from sweep._commands.report import report
 from sweep._commands.summary import Query, summary
 from sweep._present.tables.overview import print_summary
 from sweep._present.tables.table import Table, render
-from tests.synthetic import along, make_store
+from testbed.synthetic import along, make_store
 
 AXES = {"case": ["=1+1", "[/b], \x1b[31m"], "n_assets": [2, 4], "strike": [0.0, 10.0, 20.0]}
 ERRORS = {"[red]good": 0.001 * (1 + along(AXES, "strike")), "poor": -0.5, "exact": 1e-7}

@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import norm
 
 import store
-from store._layout import NO_QUOTE, OK
-from sweep._engine.tighten import tightened
+from store._format.layout import NO_QUOTE, OK
+from sweep._engine.refine import tightened
+from testbed.synthetic import make_store
 from tests.studies import command, small, snapshot
-from tests.synthetic import make_store
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ import subprocess
 import pytest
 
 import store
-from tests.processes import wait_until
-from tests.studies import NO_REFERENCE, SWEEP, assert_same_results, generated, save
+from testbed.processes import SWEEP, wait_until
+from tests.studies import NO_REFERENCE, assert_same_results, generated, save
 
 CONFIGURATION = """
 ClusterName=test

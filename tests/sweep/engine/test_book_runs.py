@@ -10,7 +10,7 @@ import pytest
 
 import store
 from store._for_sweep import NO_QUOTE, NOT_APPLICABLE
-from sweep._study.sources import ready_made
+from sweep._study.study_file.sources import ready_made
 from tests.studies import NO_REFERENCE, assert_same_results, command
 
 PLANTED, UNQUOTED = ["T-0042", "T-0137", "T-0251"], ["T-0088", "T-0203"]

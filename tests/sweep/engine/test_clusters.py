@@ -10,9 +10,9 @@ from distributed import Worker
 
 import store
 import sweep
-from sweep._engine import batch_queue
-from sweep._engine.batch_queue import SYSTEMS
-from tests.processes import wait_until
+from sweep._engine.executors import batch_queue
+from sweep._engine.executors.batch_queue import SYSTEMS
+from testbed.processes import wait_until
 from tests.studies import NO_REFERENCE, assert_same_results, small
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}

@@ -16,8 +16,8 @@ from moto.server import ThreadedMotoServer
 
 import store
 import sweep
-from tests.processes import wait_until
-from tests.s3 import SECRET, environment
+from testbed.processes import wait_until
+from testbed.s3 import SECRET, environment
 from tests.studies import NO_REFERENCE, assert_same_results, command, generated, small
 
 
@@ -54,8 +54,8 @@ def test_a_store_on_s3_is_written_verified_mended_and_reused(s3, bucket, run, ca
 
 
 def test_on_s3_queries_agree_with_a_disk_and_a_lost_chunk_is_no_value(s3, bucket, run, tmp_path, monkeypatch):
-    monkeypatch.setattr("sweep._engine.plan.MAX_PRICES", 4)
-    monkeypatch.setattr("store._queries.region.SLAB", 4)
+    monkeypatch.setattr("sweep._engine.planning.plan.MAX_PRICES", 4)
+    monkeypatch.setattr("store._queries.scanning.selection.SLAB", 4)
     study, out = (
         small(grid={"correlation": [0.0, 0.2, 0.4, 0.5]}, reference=NO_REFERENCE),
         f"{bucket}/out.zarr",
@@ -90,7 +90,7 @@ def test_a_folder_from_the_console_an_at_sign_and_no_right_to_delete(s3, bucket,
         raise PermissionError("Access Denied")
 
     s3.call_s3("put_object", Bucket=bucket.removeprefix("s3://"), Key="ann@desk/out.zarr/")
-    monkeypatch.setattr("store._files.Files._remove", denied)
+    monkeypatch.setattr("store._format.files.Files._remove", denied)
     monkeypatch.setattr("sweep._engine.dispatch.LONGEST_TASK", 1e-9)  # so that there are pieces to delete
     for _ in range(2):
         assert_same_results(run(small(), f"{bucket}/ann@desk/out.zarr"), run(small()))

@@ -11,17 +11,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
-from store._blocks import Span
-from sweep._engine import forecast, plan
-from sweep._engine.backlog import Backlog
+from store._format.blocks import Span
 from sweep._engine.dispatch import Dispatcher
-from sweep._engine.pool import Pool
+from sweep._engine.executors.in_flight import InProcess
+from sweep._engine.executors.pool import Pool
+from sweep._engine.planning import forecast, plan
+from sweep._engine.planning.backlog import Backlog
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.progress import Meter
-from sweep._engine.window import InProcess
 from sweep._engine.work import tasks
-from sweep._study.load import load
-from tests.processes import wait_until
+from sweep._study.study_file.load import load
+from testbed.processes import wait_until
 from tests.studies import NO_REFERENCE, assert_same_results, command, generated, save, small
 
 
@@ -70,7 +70,7 @@ def test_a_small_study_needs_no_cluster_and_a_slow_one_gets_it(tmp_path, client,
 
     asked = []
     monkeypatch.setattr(
-        "sweep._engine.cluster._local_cluster",
+        "sweep._engine.executors.cluster._local_cluster",
         lambda n: asked.append(n) or contextlib.nullcontext(client.cluster),
     )
     assert sweep.run(small(), tmp_path / "small.zarr", progress=False).attrs["partial"] == 0

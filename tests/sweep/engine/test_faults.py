@@ -17,8 +17,8 @@ import store
 import sweep
 from pricing import Status
 from pricing._reference.run import Run
-from tests.processes import Processes, alive, finished, markets_saved, wait_until
-from tests.studies import SWEEP, assert_same_results, command, generated, save, small
+from testbed.processes import SWEEP, Processes, alive, finished, markets_saved, wait_until
+from tests.studies import assert_same_results, command, generated, save, small
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 

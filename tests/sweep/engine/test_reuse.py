@@ -9,7 +9,7 @@ import pytest
 from pricing._methods.boundary import ebs
 from pricing._registry import lookup
 from sweep import StudyError
-from sweep._engine import plan
+from sweep._engine.planning import plan
 from tests.studies import assert_same_results, generated, small, snapshot
 
 OLD = generated(grid={"n_assets": [2, 3]})  # 8 scenarios x 2 methods

@@ -12,8 +12,8 @@ import xarray as xr
 import pricing
 import store
 from sweep._engine.work import references, tasks
-from sweep._study.load import load
-from tests.published import TABLES
+from sweep._study.study_file.load import load
+from testbed.published import TABLES
 from tests.studies import NO_REFERENCE, assert_same_results, command, generated, save, small, snapshot
 
 

@@ -10,7 +10,7 @@ import pricing
 import store
 import sweep
 from sweep._engine.search import climb, find
-from sweep._study.load import load
+from sweep._study.study_file.load import load
 from tests.studies import assert_same_results, command
 
 EACH = {"start": 0.1, "stop": 0.6, "each": True}

@@ -11,13 +11,14 @@ import zarr
 
 import store
 import sweep
-from store._chunks import Chunks
-from store._files import Files
-from sweep._engine import destination, dispatch, plan
+from store._format.chunks import Chunks
+from store._format.files import Files
+from sweep._engine import destination, dispatch
+from sweep._engine.planning import plan
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.provenance import attributes
 from sweep._engine.work import references
-from sweep._study.load import load
+from sweep._study.study_file.load import load
 from tests.studies import NO_REFERENCE, assert_same_results, command, generated, small, snapshot
 
 FORMAT_1 = Path(__file__).parents[2] / "data" / "format-1.zarr"
@@ -146,7 +147,7 @@ def test_only_what_is_damaged_is_computed_again(run, tmp_path, small_blocks, cap
 
 @pytest.mark.parametrize("key", ["zarr.json", "price/zarr.json", "ledger/*/root.json", "ledger/inputs/*"])
 def test_lost_metadata_is_restored_without_computing(run, tmp_path, monkeypatch, key, caplog):
-    monkeypatch.setattr("store._inputs.LONGEST", 100)
+    monkeypatch.setattr("store._format.inputs.LONGEST", 100)
     out = tmp_path / "out.zarr"
     whole = run(small(), out)
     before = snapshot(out).keys()
@@ -297,7 +298,7 @@ def test_an_update_that_is_cut_at_any_write_leaves_the_old_results_or_the_new(tm
         return step
 
     with monkeypatch.context() as patch:
-        patch.setattr("store._files.REQUESTS", 1)
+        patch.setattr("store._format.files.REQUESTS", 1)
         for name, action in change.items():
             patch.setattr(Files, name, watched(action))
         sweep.run(studies[1], tmp_path / "0.zarr", update=True, progress=False)

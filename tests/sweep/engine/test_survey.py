@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricing import GBM, Merton, Normal, Option
-from pricing._batch import Batch
 from pricing._reference import cost
 from pricing._reference.run import Run
 from pricing._reference.settings import Settings
-from sweep._engine import survey
-from sweep._engine.survey import Survey
+from pricing._terms.batch import Batch
+from sweep._engine.planning import survey
+from sweep._engine.planning.survey import Survey
 
 VOLATILITY = np.random.default_rng(1).uniform(0.1, 0.8, 400)
 BATCH = Batch.of(

@@ -14,12 +14,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import store
-from store._layout import FAILED, NOT_APPLICABLE, OK
+from store._format.layout import FAILED, NOT_APPLICABLE, OK
 from sweep._present.report import write_report, write_validation
 from sweep._present.report.charts import charts_of
 from sweep._present.report.evidence import gather
 from sweep._present.report.labels import place_labels
-from tests.synthetic import along, make_store
+from testbed.synthetic import along, make_store
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = (

@@ -14,7 +14,7 @@ import pricing
 from sweep import StudyError
 from sweep._engine.direct import price_here
 from sweep._engine.pricers.resolve import resolve
-from sweep._study.load import build, load
+from sweep._study.study_file.load import build, load
 from tests.studies import NO_REFERENCE
 
 NAMES = ["gasoline", "heat", "crude", "EUR"]

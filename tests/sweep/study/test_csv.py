@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sweep._study.files import read_assets, read_correlation, read_text
+from sweep._tables import read_assets, read_correlation, read_text
 
 BOOK = "name,weight,spot,volatility,dividend\nNestlé,0.5,1234.5,0.3,0.011\nB,-1,80,0.25,0\n"
 ASSETS = {

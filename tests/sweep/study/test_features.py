@@ -7,10 +7,10 @@ import xarray as xr
 
 import store
 import sweep
-from store._queries.features import MARKET_FEATURES
-from sweep._study.features import meets
-from sweep._study.load import load
-from sweep._study.scenarios import Points, scenarios
+from store._queries.scanning.features import MARKET_FEATURES
+from sweep._study.scenarios.batches import Points, scenarios
+from sweep._study.scenarios.features import meets
+from sweep._study.study_file.load import load
 from tests.studies import NO_REFERENCE, command, small
 
 RELEASED = Path(__file__).parents[2] / "data" / "format-1.zarr"

@@ -9,8 +9,8 @@ import pytest
 
 import pricing
 from sweep import StudyError
-from sweep._study.load import load
-from sweep._study.scenarios import Group, Invalid, Points, scenarios
+from sweep._study.scenarios.batches import Group, Invalid, Points, scenarios
+from sweep._study.study_file.load import load
 from tests.studies import generated, save, small
 
 CASES = json.loads((Path(__file__).parents[2] / "data/contracts.json").read_text())

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sweep._study.correlations import repaired
-from sweep._study.markets import build_markets
-from sweep._study.parameters import DEFAULTS
+from sweep._study.parameters.correlations import repaired
+from sweep._study.parameters.declared import DEFAULTS
+from sweep._study.scenarios.markets import build_markets
 
 
 def market(size=1, seed=0, **values):

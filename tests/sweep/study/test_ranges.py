@@ -6,8 +6,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import sweep
-from sweep._study.box import Box
-from sweep._study.load import load
+from sweep._study.scenarios.box import Box
+from sweep._study.study_file.load import load
 from tests.studies import NO_REFERENCE, generated, small
 
 EACH = {"start": 0.1, "stop": 0.6, "each": True}

@@ -7,8 +7,8 @@ import pytest
 
 from sweep import StudyError
 from sweep._engine.pricers.resolve import resolve
-from sweep._study.load import build, load
-from sweep._study.sources import ready_made
+from sweep._study.study_file.load import build, load
+from sweep._study.study_file.sources import ready_made
 from tests.studies import command, generated, save, small
 
 INDEFINITE = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]

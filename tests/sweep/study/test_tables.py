@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import StudyError
-from sweep._study.files import dates, read_correlation
-from sweep._study.load import load
+from sweep._study.study_file.load import load
+from sweep._tables import dates, read_correlation
 from tests.studies import NO_REFERENCE, command, save
 
 NAMES = ["gasoline", "heat", "crude"]

@@ -1,0 +1,1 @@
+"""Brownian motions on a random clock."""

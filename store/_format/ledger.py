@@ -1,0 +1,149 @@
+"""The record of which blocks are done, and the partial results of blocks that are not.
+
+These files lie in a Zarr group with no arrays, so Zarr and xarray pass them by. Each store has a folder of
+its own there, named by its side and its identifier, so that a listing tells whose records they are.
+"""
+
+import contextlib
+import dataclasses
+import io
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from store._format.arrays import arrays_of
+from store._format.blocks import Span
+from store._format.files import Files
+from store._format.layout import LEDGER
+
+PER_FOLDER = 1000
+ROOT_COPY = "root.json"
+FOLDER = re.compile(r"[ab]-[0-9a-f]{32}")
+
+_RECORD = re.compile(r".*/(\d+)\.json")
+_PIECE = re.compile(r".*/(\d+)/(\d+)-(\d+)-(\d+)\.npz")
+_PART = re.compile(r".*/(\d+)-(\d+)\.npz")
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Record:
+    """What one finished block holds. It is written after all of the block's chunks."""
+
+    variables: list[str]  # those with a chunk written
+    counts: list[list[int]]  # cells by status: a row per pricer, and the last for the reference
+    reasons: list[tuple[str, int, str, int]]  # who, status, why, cells
+    checksums: dict[str, int] = field(default_factory=dict)  # by variable; format 1 has none
+    revision: int = 0
+    store_id: str = ""
+
+
+def ledger_folder(root: Mapping[str, Any]) -> str:
+    attrs = root["attributes"]
+    if attrs["format_version"] == 1:
+        return LEDGER
+    return f"{LEDGER}/{'ab'[arrays_of(root)['status'].side]}-{attrs['store_id']}"
+
+
+def ledgers(files: Files) -> dict[str, int]:
+    """The folder of every store that has left one, with its side."""
+    names = files.children(LEDGER)
+    found = {f"{LEDGER}/{name}": "ab".index(name[0]) for name in names if FOLDER.fullmatch(name)}
+    return found | ({LEDGER: 0} if {"done", "parts"} & set(names) else {})
+
+
+class Ledger:
+    def __init__(self, files: Files, root: Mapping[str, Any]) -> None:
+        self._files, self.folder, self.store_id = files, ledger_folder(root), root["attributes"]["store_id"]
+        self.root_key = f"{self.folder}/{ROOT_COPY}"
+
+    def numbers(self) -> list[int]:
+        """The blocks that have a record."""
+        return sorted(int(found[1]) for found in self._find("done", _RECORD))
+
+    def read(self, number: int) -> Record | None:
+        """The block's record; None if it has none, or one that is damaged or another store's."""
+        record = self.read_any(number)
+        return record if record and record.store_id == self.store_id else None
+
+    def read_any(self, number: int) -> Record | None:
+        """As `read`, but of any store: those of format 1 all kept their records in one folder."""
+        try:
+            return Record(**json.loads(self._files.read(self.key(number)) or b""))
+        except (ValueError, TypeError):
+            return None
+
+    def write(self, number: int, record: Record) -> None:
+        content = dataclasses.asdict(record) | {"store_id": self.store_id}
+        self._files.write(self.key(number), json.dumps(content).encode())
+
+    def key(self, number: int) -> str:
+        return f"{self.folder}/done/{number // PER_FOLDER}/{number}.json"
+
+    def pieces(self, number: int | None = None) -> list[Span]:
+        """The spans that have saved results, in one block or in all."""
+        found = self._find("pieces" if number is None else f"pieces/{number}", _PIECE)
+        return [Span(*map(int, each.groups())) for each in found]
+
+    def save_piece(self, span: Span, arrays: Arrays) -> None:
+        self._save(self._piece(span), arrays)
+
+    def load_piece(self, span: Span) -> Arrays | None:
+        return self._load(self._piece(span))
+
+    def drop_pieces(self, spans: Iterable[Span]) -> None:
+        with contextlib.suppress(PermissionError):
+            self._files.remove(map(self._piece, spans))
+
+    def parts(self, number: int, market: str) -> list[range]:
+        """The saved parts of one market's reference, as ranges of its blocks of paths."""
+        return [range(*map(int, each.groups())) for each in self._find(f"parts/{number}/{market}", _PART)]
+
+    def save_part(self, number: int, market: str, paths: range, arrays: Arrays) -> None:
+        self._save(self._part(number, market, paths), arrays)
+
+    def load_part(self, number: int, market: str, paths: range) -> Arrays | None:
+        return self._load(self._part(number, market, paths))
+
+    def drop_parts(self, number: int, market: str) -> None:
+        self._drop(f"parts/{number}/{market}")
+
+    def drop_unfinished(self) -> None:
+        """Remove every piece and part."""
+        self._drop("pieces")
+        self._drop("parts")
+
+    def _drop(self, folder: str) -> None:
+        # Without the right to delete they stay, and take only space.
+        with contextlib.suppress(PermissionError):
+            self._files.clear(f"{self.folder}/{folder}")
+
+    def _find(self, folder: str, pattern: re.Pattern[str]) -> list[re.Match[str]]:
+        return list(filter(None, map(pattern.fullmatch, self._files.keys(f"{self.folder}/{folder}"))))
+
+    def _piece(self, span: Span) -> str:
+        return f"{self.folder}/pieces/{span.block}/{span.start}-{span.stop}-{span.revision}.npz"
+
+    def _part(self, number: int, market: str, paths: range) -> str:
+        return f"{self.folder}/parts/{number}/{market}/{paths.start}-{paths.stop}.npz"
+
+    def _save(self, key: str, arrays: Arrays) -> None:
+        content = io.BytesIO()
+        np.savez(content, **arrays)  # type: ignore[arg-type]
+        self._files.write(key, content.getvalue())
+
+    def _load(self, key: str) -> Arrays | None:
+        """None if the file is missing or fails its checksum."""
+        content = self._files.read(key)
+        try:
+            return dict(np.load(io.BytesIO(content), allow_pickle=False)) if content else None
+        except MemoryError:
+            raise
+        except Exception:  # a damaged archive raises many kinds of error
+            return None

@@ -1,0 +1,1 @@
+"""Comparing methods by error and cost."""

@@ -1,0 +1,1 @@
+"""Selecting scenarios, and reducing their errors in one pass."""

@@ -1,0 +1,1 @@
+"""Validating one pricer against a tolerance."""

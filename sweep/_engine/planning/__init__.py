@@ -1,0 +1,1 @@
+"""What a run has to compute, and what that will cost."""

@@ -1,0 +1,147 @@
+"""A forecast of a run: the plan's estimates, corrected by a short probe of some markets."""
+
+import contextlib
+import itertools
+import math
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+
+from pricing._for_sweep import estimated_seconds, lookup
+from sweep._engine.planning.plan import Plan, plan
+from sweep._engine.planning.probe import Findings
+from sweep._engine.pricers.pricer import Pricer
+from sweep._engine.pricers.resolve import resolve
+from sweep._engine.search.objective import yardstick_settings
+from sweep._errors import RunError
+from sweep._study.scenarios.batches import MAX_COVARIANCE
+from sweep._study.study_file.load import load
+from sweep._study.study_file.search import Search, outer_shape
+from sweep._study.study_file.sources import Source
+
+SECONDS = 11.0
+"""The probe is ended this long after the forecast began, which leaves time to import and to print."""
+
+EVALUATION_SECONDS = 5e-4  # of a search, beyond its pricing
+PROCESS_BYTES = 350e6
+PAGE = 4096  # what the smallest file takes
+
+
+@dataclass(frozen=True)
+class Forecast:
+    plan: Plan
+    invalid: Counter[str] | None  # scenarios, by reason; None if there was no time to count them
+    invalid_exact: bool
+    failures: dict[str, str]  # by label: why a user's method gave no price in the probe
+    seconds: float  # for the scenarios of the store
+    evaluations: int  # of the search that comes before those, if there is one
+    search_seconds: float
+    measured: float  # the share of `seconds` that lies within the sizes that were timed
+    memory: float
+    disk: float
+
+
+def forecast(source: Source) -> Forecast:
+    deadline, study = time.monotonic() + SECONDS, load(source)
+    pricers = resolve(study)
+    planned = plan(study, pricers)
+    found = Findings()
+    for found in _probed((study.resolved, study.attachments, pricers), deadline):  # noqa: B007
+        pass
+
+    layout, blocks = planned.layout, planned.blocks
+    repeats = math.prod(map(len, study.market_axes)) / planned.size_of.size
+    repeats *= (
+        study.n_scenarios / math.prod(map(len, study.market_axes)) / math.prod(blocks.lengths(0)[1].values())
+    )
+    markets = repeats * np.bincount(planned.size_of.ravel())
+    probed = sorted(found.seconds, key=planned.seconds.__getitem__)
+    ratios = np.array([found.seconds[size] / planned.seconds[size] for size in probed])
+    ratio = np.ones(len(planned.sizes))
+    if probed:
+        ratio = np.interp(np.log(planned.seconds), np.log(planned.seconds[probed]), ratios)
+        ratio[probed] = ratios  # sizes may tie in the model
+    seconds = markets * (planned.seconds * ratio + planned.overhead)
+    dearest = planned.seconds[list(found.timed)].max(initial=0)
+    measured = seconds[planned.seconds <= dearest].sum() / seconds.sum()
+
+    variables = layout.variables()
+    stored = {
+        name: np.dtype(variable.dtype).itemsize * math.prod(layout.sizes[dim] for dim in variable.dims)
+        for name, variable in variables.items()
+    }
+    disk = sum(size * _share_kept(name, found, planned) for name, size in stored.items())
+    disk += PAGE * planned.files + sum(map(len, study.attachments.values()))
+    covariance = 8 * max(MAX_COVARIANCE, *(size.n_terms**2 for size in planned.sizes))
+    memory = PROCESS_BYTES + 3 * sum(stored.values()) / len(blocks) + 6 * covariance
+    times = seconds.sum(), *_search(planned, pricers), measured
+    return Forecast(planned, found.invalid, found.invalid_exact, found.failures, *times, memory, disk)
+
+
+def _search(planned: Plan, pricers: Sequence[Pricer]) -> tuple[int, float]:
+    """How many scenarios a search tries, and the cost model's seconds for them."""
+    study = planned.study
+    if "search" not in study.resolved or study.reference is None:
+        return 0, 0.0
+    goal, n_columns = Search.of(study).goal, math.prod(map(len, study.column_axes))
+    each = np.zeros(len(planned.sizes))
+    for (at, size), pricer in itertools.product(enumerate(planned.sizes), pricers):
+        yardstick = size.expense * lookup("auto").seconds(size.n_terms, n_columns, tolerance=None)
+        if not goal.by_auto(pricer.name):
+            settings = yardstick_settings(study.reference, None, ())
+            yardstick = estimated_seconds(size.n_terms, n_columns, settings, size.expense == 1)
+        each[at] += pricer.seconds(size.n_terms, n_columns, size.expense) + yardstick + EVALUATION_SECONDS
+    evaluations = goal.evaluations * math.prod(outer_shape(study.axes).values())
+    return evaluations * len(pricers), evaluations * float(each[planned.size_of].mean())
+
+
+def _share_kept(name: str, found: Findings, planned: Plan) -> float:
+    """Roughly what compression leaves of a variable: most of computed numbers, and little of the rest."""
+    of_reference = "reference" in name or name.endswith("error")
+    repetitive = name.endswith(("status", "seconds", "paths")) or (
+        of_reference and not planned.study.reference
+    )
+    if name == "error_estimate":
+        return max(len(found.estimating) / len(planned.layout.pricers), 0.02)
+    return 0.1 if repetitive else 0.9
+
+
+def _probed(request: object, deadline: float) -> Iterator[Findings]:
+    """The probe's findings as they grow. It runs in a process of its own, which can be ended at any point."""
+    answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def converse(questions: IO[bytes], replies: IO[bytes]) -> None:
+        with contextlib.suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
+            pickle.dump(request, questions)
+            questions.flush()
+            while True:
+                answers.put(pickle.load(replies))
+        answers.put(None)
+
+    command = [sys.executable, "-P", "-m", "sweep._engine.planning.probe"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+    ) as probe:
+        talk = threading.Thread(target=converse, args=(probe.stdin, probe.stdout), daemon=True)
+        talk.start()
+        try:
+            with contextlib.suppress(queue.Empty):
+                while answer := answers.get(timeout=max(deadline - time.monotonic(), 0)):
+                    if isinstance(answer, str):
+                        raise RunError(answer)
+                    yield answer
+        finally:
+            probe.kill()
+            talk.join(1)
+            assert probe.stdin
+            with contextlib.suppress(OSError):  # closing sends what the probe did not live to read
+                probe.stdin.close()

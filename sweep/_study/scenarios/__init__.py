@@ -1,0 +1,1 @@
+"""From a study's axes and samples to batches of markets."""

@@ -1,0 +1,146 @@
+"""From points of the grid to batches of scenarios."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing import InputError
+from pricing._for_sweep import Array, Batch, describe
+from sweep._study.book.book import DIM, OWN_NAMES
+from sweep._study.parameters.declared import DEFAULTS, SIZES
+from sweep._study.scenarios.axes import Axis
+from sweep._study.scenarios.features import market_features
+from sweep._study.scenarios.markets import build_markets
+from sweep._study.study import Study, count_assets, count_fixings
+
+Indices = NDArray[np.intp]
+
+MAX_COVARIANCE = 4_000_000
+"""The most covariance entries in one batch, unless one market has more."""
+
+
+@dataclass(frozen=True)
+class Points:
+    """A list of points, as their indices along some dimensions."""
+
+    size: int
+    index: Mapping[str, Indices]
+
+    @classmethod
+    def of(cls, axes: Sequence[Axis], region: Mapping[str, slice]) -> "Points":
+        """Every point of a region along `axes`, in C order."""
+        spans = [np.arange(*region.get(axis.name, slice(None)).indices(len(axis))) for axis in axes]
+        grids = [grid.ravel() for grid in np.meshgrid(*spans, indexing="ij")]
+        return cls(
+            len(grids[0]) if grids else 1, {axis.name: grid for axis, grid in zip(axes, grids, strict=True)}
+        )
+
+
+@dataclass(frozen=True)
+class Group:
+    """Markets that share a batch. A strike is NaN where the scenario does not exist, for `gap`."""
+
+    rows: Indices  # among the points asked for
+    values: Mapping[str, Any]
+    batch: Batch
+    facts: Mapping[str, Array]  # one per market
+    gap: str
+
+    def assets(self, market: int) -> list[str]:
+        """The names of a market's assets, or else their numbers from 1."""
+        if OWN_NAMES in self.values:
+            return self.values[OWN_NAMES][market].tolist()
+        return self.values.get("asset_names") or [str(i + 1) for i in range(self.batch.n_assets)]
+
+
+@dataclass(frozen=True)
+class Invalid:
+    """Markets that cannot exist."""
+
+    rows: Indices
+    reason: str
+
+
+def scenarios(study: Study, markets: Points, columns: Points) -> Iterator[Group | Invalid]:
+    """Every one of `markets`, with the strikes and kinds of `columns`."""
+    varying = {key: column for axis in study.market_axes for key, column in axis.at(markets.index).items()}
+    types = [markets.index[axis.name] for axis in study.market_axes if axis.structural]
+    types += [varying[key] for key in SIZES if key in varying]
+    types += [study.book["shape"][markets.index[DIM]]] if study.book else []
+    varying = {
+        key: column for key, column in varying.items() if key not in SIZES and column.dtype.kind in "if"
+    }
+    for rows in _alike(types, markets.size):
+        values = DEFAULTS | study.given({name: int(index[rows[0]]) for name, index in markets.index.items()})
+        step = max(MAX_COVARIANCE // (count_assets(values) * count_fixings(values)) ** 2, 1)
+        for start in range(0, len(rows), step):
+            some = rows[start : start + step]
+            while len(some):
+                these = values | {key: column[some] for key, column in varying.items()}
+                these |= study.book.stacked(markets.index[DIM][some]) if study.book else {}
+                try:
+                    with np.errstate(all="ignore"):
+                        group = _group(study, some, these, columns)
+                except InputError as error:
+                    bad = np.broadcast_to(True if error.markets is None else error.markets, some.shape)
+                    yield Invalid(some[bad], str(error))
+                    some = some[~bad]
+                else:
+                    yield group
+                    break
+
+
+def _alike(keys: list[NDArray[Any]], size: int) -> list[Indices]:
+    """The points, grouped by their values of all keys."""
+    keys = [key for key in keys if (key != key[0]).any()]
+    if not keys:
+        return [np.arange(size)]
+    labels = np.unique(np.stack(keys, axis=1), axis=0, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+
+
+def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Points) -> Group:
+    batch, distance = build_markets(values, len(rows), study.seed)
+    if batch.model.gaussian:
+        stdev = np.sqrt(np.maximum(batch.gaussian_variance, 0.0))
+        forward, skewness = batch.forwards.sum(axis=1), np.zeros(len(batch))
+    else:
+        forward, stdev, skewness = describe(batch)
+    forward = forward + batch.known
+    if not (finite := np.isfinite(forward)).all():
+        raise InputError("forward", "is too large for floating point", ~finite)
+    along = {
+        key: column[columns.index[axis.name]]
+        for axis in study.column_axes
+        for key, column in axis.sets.items()
+    }
+
+    def cells(key: str) -> NDArray[Any]:
+        value = along[key] if key in along else np.reshape(values[key], (-1, 1))
+        return np.broadcast_to(value, (len(rows), columns.size))
+
+    gap = "strike: this case has fewer strikes than the longest"
+    if "moneyness" in values:
+        strikes = forward[:, None] + cells("moneyness") * stdev[:, None]
+        strikes[~np.isfinite(strikes)] = np.nan
+        strikes[cells("moneyness") == 0] = np.broadcast_to(forward[:, None], strikes.shape)[
+            cells("moneyness") == 0
+        ]
+        gap = "moneyness: the underlying has no finite standard deviation; give a strike"
+    elif isinstance(values["strike"], list):
+        ladder = np.append(values["strike"], np.nan)
+        strikes = np.tile(ladder[np.minimum(columns.index["strike_index"], len(ladder) - 1)], (len(rows), 1))
+    else:
+        strikes = np.array(cells("strike"), dtype=float, order="C")
+    if "strike_index" in columns.index and not isinstance(values.get("strike"), list):
+        strikes[:, columns.index["strike_index"] > 0] = np.nan
+    put = np.empty(strikes.shape, dtype=bool)
+    put[...] = cells("kind") == "put"
+    facts = {"forward": forward, "stdev": stdev, "skewness": skewness, "repair_distance": distance}
+    facts |= market_features(batch, stdev)
+    searched = [key for axis in study.axes if axis.outer for key in axis.sets if key not in facts]
+    facts |= {key: np.broadcast_to(values[key], len(rows)).astype(float) for key in searched}
+    return Group(rows, values, batch.with_strikes(strikes, put), facts, gap)

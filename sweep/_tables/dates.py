@@ -1,0 +1,108 @@
+"""Times as people save them: dates in any common spelling, or years from today."""
+
+import datetime
+import re
+from collections.abc import Iterable
+
+from sweep._tables.numbers import number, readings
+
+Time = float | str
+"""Years, or a date in ISO form."""
+
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+CLOCK = re.compile(r"[ T]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?$", re.IGNORECASE)
+WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
+YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+NAMED = (
+    re.compile(r"(?P<d>\d\d?)(st|nd|rd|th)?[-/. ]*(?P<m>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)(st|nd|rd|th)?[-/., ]+(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)"),
+)
+EXCEL_EPOCH = datetime.date(1899, 12, 30)
+EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
+MOST_YEARS = 150
+
+
+def day_first(cells: Iterable[str]) -> bool | None:
+    """The order that these cells show; None if none of them does. Cells that show both are refused."""
+    shown: dict[bool, str] = {}
+    for cell in dict.fromkeys(cells):
+        if match := YEAR_LAST.fullmatch(_bare(cell)):
+            first, second = int(match[1]), int(match[3])
+            if min(first, second) <= 12 < max(first, second) <= 31:
+                shown.setdefault(first > 12, cell)
+    if len(shown) == 2:
+        raise ValueError(
+            f"{shown[True]!r} has the day first and {shown[False]!r} the month: write all dates in one order"
+        )
+    return next(iter(shown), None)
+
+
+def undecided(cell: str) -> bool:
+    """Whether the cell is a date that needs the order of day and month."""
+    match = YEAR_LAST.fullmatch(_bare(cell))
+    return (
+        match is not None
+        and 0 < int(match[1]) <= 12
+        and 0 < int(match[3]) <= 12
+        and int(match[1]) != int(match[3])
+    )
+
+
+def order_of(cells: list[str], stated: bool | None, others: Iterable[str] = ()) -> bool:
+    """Whether a column has the day first: as `stated`, as it shows, or else as the table's `others` do."""
+    order = day_first(cells) if stated is None else stated
+    if order is None and (doubtful := next(filter(undecided, cells), None)):
+        order = day_first(others)
+        if order is None:
+            raise ValueError(
+                f"{doubtful!r} may have the day or the month first, and no other date tells: "
+                "add day_first = true (or false) beside the file's name, or write dates as 2027-03-15"
+            )
+    return order is not False
+
+
+def time(cell: str, what: str, first: bool, mark: str | None = ".") -> Time:
+    """A cell's date, or its number of years. `first` says whether the day stands before the month.
+
+    >>> [time(cell, "expiry", True) for cell in ("15.03.2027", "15-Mar-27", "46461", "0.5")]
+    ['2027-03-15', '2027-03-15', '2027-03-15', 0.5]
+    """
+    if parts := _parts(_bare(cell), first):
+        year, month, day = parts
+        try:
+            return datetime.date(
+                year + (0 if year > 99 else 2000 if year < 80 else 1900), month, day
+            ).isoformat()
+        except ValueError:
+            order = f", with the {'day' if first else 'month'} first" * bool(YEAR_LAST.fullmatch(cell))
+            raise ValueError(f"the {what} {cell!r} is no day of the calendar{order}") from None
+    if not readings(cell) or "%" in cell:
+        raise ValueError(f"the {what} {cell!r} is no date: write it like 2027-03-15, or in years like 0.5")
+    value = number(cell, what, mark)
+    if EXCEL_DAYS[0] <= value <= EXCEL_DAYS[1]:
+        return (EXCEL_EPOCH + datetime.timedelta(int(value))).isoformat()
+    if abs(value) > MOST_YEARS:
+        raise ValueError(f"the {what} {cell!r} would be {value:g} years: write a date, or years like 0.5")
+    return value
+
+
+def is_time(cell: str) -> bool:
+    return bool(_parts(_bare(cell), True) or readings(cell))
+
+
+def _bare(cell: str) -> str:
+    return WEEKDAY.sub("", CLOCK.sub("", cell)).lower()
+
+
+def _parts(text: str, first: bool) -> tuple[int, int, int] | None:
+    if (match := YEAR_FIRST.fullmatch(text)) and (match[2] or len(text) == 8):
+        return int(match[1]), int(match[3]), int(match[4])
+    if match := YEAR_LAST.fullmatch(text):
+        return int(match[4]), int(match[3 if first else 1]), int(match[1 if first else 3])
+    for match in filter(None, (pattern.fullmatch(text) for pattern in NAMED)):
+        for month, name in enumerate(MONTHS, 1):
+            if name.startswith(match["m"]):
+                return int(match["y"]), month, int(match["d"])
+    return None

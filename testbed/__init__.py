@@ -1,0 +1,1 @@
+"""Markets, true prices, peers and servers that the tests and the benchmarks share."""
