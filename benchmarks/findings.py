@@ -1,4 +1,4 @@
-"""The tables and figures of docs/findings.md: ``python -m benchmarks.findings [FOLDER]``.
+"""The tables and figures of docs/results/findings.md: ``python -m benchmarks.findings [FOLDER]``.
 
 The studies run into FOLDER (by default ``build/findings``), and are not run again if they are there.
 """

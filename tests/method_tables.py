@@ -1,11 +1,11 @@
-"""``python -m tests.method_tables`` rewrites the tables of docs/methods.md that come from the registry."""
+"""``python -m tests.method_tables`` rewrites the tables of methods.md that come from the registry."""
 
 from pathlib import Path
 
 from pricing._registry import ALIASES, FAMILIES, METHODS, lookup
 from pricing._sources import SOURCES
 
-PAGE = Path(__file__).parent.parent / "docs" / "methods.md"
+PAGE = Path(__file__).parent.parent / "docs" / "reference" / "methods.md"
 SHORTER = {"Deelstra, Petkovic and Vanmaele (2008)": "DPV"}
 SHORTER |= {f"^{power}": raised for power, raised in enumerate("²³⁴⁵", start=2)}
 
