@@ -43,6 +43,7 @@ class Parameter:
     list_only: bool = False
     read: Callable[[str, Any], Any] | None = None
     instead: str = ""  # what a user who gives a list may be after
+    meaning: str = ""  # for the manual; a model's parameters have theirs in its docstring
 
     def check(self, key: str, value: Any) -> Any:
         """The value in plain Python types. A matrix is left to be checked as a whole scenario's."""
@@ -105,33 +106,68 @@ PARAMETERS: dict[str, Parameter] = _of_models() | {
     **dict.fromkeys(CURVES, Parameter(list_only=True, read=legs.checked_curve)),
     "fx_spot": Parameter(Model.specs()["fx_spot"], 1.0, instead="; for several currencies, use legs"),
     "correlation": Parameter(Model.specs()["correlation"]),
-    "model": Parameter(default="gbm", choices=tuple(MODELS)),
+    "model": Parameter(default="gbm", choices=tuple(MODELS), meaning="The model of the assets' prices."),
     "fx": Parameter(default="none", choices=FX_MODES),
-    "strike": Parameter(Spec(1)),
-    "moneyness": Parameter(Spec(0)),
-    "kind": Parameter(default="call", choices=KINDS),
-    "maturity": Parameter(Spec(0, low=0), read=legs.checked_date, instead="; for one per asset, use legs"),
-    "valuation_date": Parameter(read=legs.checked_date),
-    "day_count": Parameter(read=lambda key, value: day_count_of(value)),
-    "holidays": Parameter(list_only=True, read=legs.checked_dates),
-    "legs": Parameter(list_only=True, read=legs.checked_legs),
-    "weights": Parameter(Spec(1), list_only=True),
-    "n_fixings": Parameter(Spec(0, 1, limits.FIXINGS), 1, whole=True),
-    "fixing_step": Parameter(Spec(0, low=0), 1 / 365),
-    "fixing_times": Parameter(Spec(1), list_only=True, read=legs.checked_times),
-    "n_assets": Parameter(Spec(0, 1, limits.ASSETS), whole=True),
-    "n_long": Parameter(Spec(0, 0, limits.ASSETS), whole=True),
-    "long_share": Parameter(Spec(0, 0, 1), 0.5),
-    "long_value": Parameter(Spec(0, low=0), 100.0),
-    "short_value": Parameter(Spec(0, low=0), 80.0),
-    "weight_decay": Parameter(Spec(0, positive=True), 1.0),
-    "volatility_spread": Parameter(Spec(0, -1, 1), 0.0),
-    "volatility_scale": Parameter(Spec(0, low=0), 1.0),
-    "correlation_shape": Parameter(default="constant", choices=SHAPES),
-    "cross_correlation": Parameter(Spec(0, -1, 1)),
-    "correlation_shift": Parameter(Spec(0, -2, 2), 0.0),
-    "correlation_repair": Parameter(default=False),
-    "draw": Parameter(Spec(0, 0, 2**31), 0, whole=True),
+    "strike": Parameter(Spec(1), meaning="The strike. In a case, a list of strikes."),
+    "moneyness": Parameter(
+        Spec(0), meaning="Sets the strike at the forward plus so many standard deviations."
+    ),
+    "kind": Parameter(default="call", choices=KINDS, meaning="Of the option."),
+    "maturity": Parameter(
+        Spec(0, low=0),
+        read=legs.checked_date,
+        instead="; for one per asset, use legs",
+        meaning="Years to payment, or its date.",
+    ),
+    "valuation_date": Parameter(
+        read=legs.checked_date, meaning="Today's date. With it, any time may be a date."
+    ),
+    "day_count": Parameter(
+        read=lambda key, value: day_count_of(value), meaning="`actual/365` or `actual/360`."
+    ),
+    "holidays": Parameter(list_only=True, read=legs.checked_dates, meaning="Weekdays without a fixing."),
+    "legs": Parameter(
+        list_only=True, read=legs.checked_legs, meaning="Each with its asset, weight and schedule: see `Leg`."
+    ),
+    "weights": Parameter(Spec(1), list_only=True, meaning="One signed weight for each asset."),
+    "n_fixings": Parameter(
+        Spec(0, 1, limits.FIXINGS), 1, whole=True, meaning="Equally weighted fixings that end at maturity."
+    ),
+    "fixing_step": Parameter(Spec(0, low=0), 1 / 365, meaning="Years between those fixings."),
+    "fixing_times": Parameter(
+        Spec(1),
+        list_only=True,
+        read=legs.checked_times,
+        meaning="Years or dates of equally weighted fixings.",
+    ),
+    "n_assets": Parameter(Spec(0, 1, limits.ASSETS), whole=True, meaning="The size of a generated basket."),
+    "n_long": Parameter(Spec(0, 0, limits.ASSETS), whole=True, meaning="How many of its assets are long."),
+    "long_share": Parameter(
+        Spec(0, 0, 1), 0.5, meaning="The share that is long, rounded up to at least one."
+    ),
+    "long_value": Parameter(Spec(0, low=0), 100.0, meaning="Today's value of its long assets."),
+    "short_value": Parameter(Spec(0, low=0), 80.0, meaning="Today's value of its short assets."),
+    "weight_decay": Parameter(
+        Spec(0, positive=True), 1.0, meaning="The ratio of a weight to the last on its side."
+    ),
+    "volatility_spread": Parameter(
+        Spec(0, -1, 1),
+        0.0,
+        meaning="Scales the volatilities, first asset to last, from 1 - spread to 1 + spread.",
+    ),
+    "volatility_scale": Parameter(Spec(0, low=0), 1.0, meaning="Multiplies every volatility."),
+    "correlation_shape": Parameter(
+        default="constant", choices=SHAPES, meaning="How one `correlation` fills the matrix."
+    ),
+    "cross_correlation": Parameter(
+        Spec(0, -1, 1), meaning="Between long and short assets, in the shape `legs`."
+    ),
+    "correlation_shift": Parameter(Spec(0, -2, 2), 0.0, meaning="Is added to every correlation."),
+    "correlation_repair": Parameter(
+        default=False,
+        meaning="Take the nearest valid matrix in the Frobenius norm, and store `repair_distance`.",
+    ),
+    "draw": Parameter(Spec(0, 0, 2**31), 0, whole=True, meaning="Which matrix of the shape `random`."),
 }
 DEFAULTS = {key: parameter.default for key, parameter in PARAMETERS.items() if parameter.default is not None}
 

@@ -10,6 +10,7 @@ from pricing._for_sweep import suggest
 from sweep._study.parameters.declared import PARAMETERS
 
 Whole = Annotated[int, BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)]
+Words = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 T = TypeVar("T", bound=BaseModel)
 TABLES = ("base", "grid", "sample", "search", "cases", "book", "reference", "timing")
 TOP_KEYS = ("methods", "greeks", "name", "seed", "timeout")
@@ -19,55 +20,72 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+def key_of(default: Any, meaning: str, **limits: Any) -> Any:
+    """A key with its default, or ``...`` if it is required. The manual lists those declared so."""
+    return Field(default, description=meaning, **limits)
+
+
 class Interval(Table):
-    start: float
-    stop: float
-    log: bool = False
+    start: float = key_of(..., "The first value.")
+    stop: float = key_of(..., "The last value.")
+    log: bool = key_of(False, "Space the values geometrically.")
 
 
 class Range(Interval):
-    num: Whole | None = Field(default=None, ge=1)
-    step: float | None = None
+    num: Whole | None = key_of(None, "How many values.", ge=1)
+    step: float | None = key_of(None, "Instead of `num`: the distance between them.")
 
 
 class Side(Interval):
     """A range of ``[sample]`` or ``[search]``."""
 
-    each: bool = False
+    each: bool = key_of(False, "Draw each asset or pair on its own.")
 
 
 class Reference(Table):
-    engine: str = "conditional"
-    tolerance: float | None = None
-    rel_tolerance: float | None = None
-    max_paths: Whole | None = None
-    paths: Whole | None = None
+    engine: str = key_of("conditional", "Or `plain`, or `none` for a study of times alone.")
+    tolerance: float | None = key_of(None, "The standard error to reach, in price units; by default 1e-4.")
+    rel_tolerance: float | None = key_of(
+        None, "The same as a share of the price. The first met stops a cell."
+    )
+    max_paths: Whole | None = key_of(None, "Where a cell stops as `imprecise`; by default 1e7.")
+    paths: Whole | None = key_of(None, "Instead of a tolerance: the exact number of paths.")
 
 
 class Timing(Table):
-    repeats: Whole = Field(default=0, ge=0, le=100_000)
+    repeats: Whole = key_of(
+        0, "Store `latency`, the median of so many timings of an option.", ge=0, le=100_000
+    )
 
 
 class History(Table):
-    file: Any
-    window: Whole = Field(default=252, ge=3)
-    periods_per_year: float | None = Field(default=None, gt=0)
+    file: Any = key_of(..., "The table of prices by date.")
+    window: Whole = key_of(252, "How many returns to use, up to the valuation date.", ge=3)
+    periods_per_year: float | None = key_of(None, "By default, told from the dates.", gt=0)
 
 
 class BookTable(Table):
-    trades: Any = None  # a store's study has them as an attachment
-    quotes: Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)] = []
-    columns: dict[str, Any] = {}
-    skip_invalid: bool = False
-    day_first: bool | None = None
+    # A store's study has the trades as an attachment.
+    trades: Any = key_of(None, "A CSV, Excel or Parquet file, or in Python a DataFrame.")
+    quotes: Words = key_of([], "Columns of prices; each becomes a pricer of that name.")
+    columns: dict[str, Any] = key_of({}, 'Headings by column, as in `{ trade = "Nr", ignore = ["Desk"] }`.')
+    skip_invalid: bool = key_of(False, "Price the valid trades even if others are not.")
+    day_first: bool | None = key_of(None, "Whether `03/04/2027` is in April, if no date in the table tells.")
 
 
 class StudyFile(Table):
-    name: str | None = None
-    seed: Whole = Field(default=0, ge=0)
-    methods: Any
-    greeks: list[str] = []
-    timeout: float | None = Field(default=None, gt=0, le=1e6)
+    name: str | None = key_of(None, "The study's name; by default the file's.")
+    seed: Whole = key_of(0, "For the reference, `mc`, random correlations and `[sample]`.", ge=0)
+    methods: Any = key_of(
+        ..., 'Names, tables of `name`, `label` and settings, your own functions, or `"all"`.'
+    )
+    greeks: list[str] = key_of([], "Any of `delta`, `gamma`, `vega`, `cega`, `theta` and `rho`.")
+    timeout: float | None = key_of(
+        None,
+        "Seconds for one method on one market, Greeks and repeats included, compiling not.",
+        gt=0,
+        le=1e6,
+    )
     base: dict[str, Any] = {}
     grid: dict[str, Any] = {}
     sample: dict[str, Any] | None = None

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from pricing import InputError
 from pricing._for_sweep import GREEKS, suggest
@@ -18,7 +17,7 @@ from sweep._study.scenarios.axes import Axis, sample_axis, sobol
 from sweep._study.scenarios.box import Box
 from sweep._study.study import Study, count_assets
 from sweep._study.study_file.fixed_parameters import under
-from sweep._study.study_file.schema import Table, Whole, parse
+from sweep._study.study_file.schema import Table, Whole, key_of, parse
 
 ERRORS = ("absolute", "relative", "bp", "estimate")
 YARDSTICKS = ("auto", "reference")
@@ -28,12 +27,12 @@ MOST_SEARCHES = 20_000
 class Goal(Table):
     """The keys of ``[search]`` that are not ranges."""
 
-    evaluations: Whole = Field(default=20_000, ge=100, le=10**9)
-    keep: Whole = Field(default=5, ge=1, le=100)
-    quantity: str = "price"
-    error: str = "absolute"
-    where: str | list[str] = []
-    yardstick: str = "auto"
+    evaluations: Whole = key_of(20_000, "Scenarios tried for each method.", ge=100, le=10**9)
+    keep: Whole = key_of(5, "Distinct worst cases kept for each method.", ge=1, le=100)
+    quantity: str = key_of("price", "Or one of the study's `greeks`, whose worst asset counts.")
+    error: str = key_of("absolute", "Or `bp`, `relative`, or `estimate`: over the method's own estimate.")
+    where: str | list[str] = key_of([], "Conditions on features, as `--where` takes them.")
+    yardstick: str = key_of("auto", "What stands in for the true price in the search; or `reference`.")
     found: dict[str, Any] | None = None  # in a store: each key's values, and `worst_of`
 
     def by_auto(self, method: str) -> bool:
