@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricing._reference.bends import MOST_DEVIATION
+from pricing._conditional.controls import MOST_DEVIATION
 from pricing._reference.greeks import order_of
 from pricing._reference.rounds import first_paths
 from pricing._reference.settings import Settings

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pricing._conditional.replicates import Chunk
 from pricing._reference.conditional import Conditional
 from pricing._reference.greeks import Forms, law_differences
-from pricing._reference.market import Chunk, Engine, Market, MovableEngine
+from pricing._reference.market import Engine, Market, MovableEngine
 from pricing._reference.mixed import Mixed
 from pricing._reference.plain import Plain
 from pricing._reference.settings import Settings

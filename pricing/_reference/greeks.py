@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pricing._conditional.replicates import Means
 from pricing._greeks.bumps import PER_ASSET, bumped, room, scale
 from pricing._greeks.chain import spot_slopes, term_slopes
-from pricing._reference.market import Market, Means
+from pricing._reference.market import Market
 from pricing._types import Array
 
 _SMALL_STEP = 1e-3  # of a volatility's or correlation's `scale`; it leaves about 1e-7 of the Greek

@@ -1,15 +1,14 @@
 """One market as both engines see it, and what an engine provides."""
 
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
+from pricing._conditional.lognormal_sum import LognormalSum
+from pricing._conditional.replicates import Chunk, Means
 from pricing._terms.batch import Batch
-from pricing._types import Array, Indices, Mask
-
-REPLICATES = 32
-"""Independent copies of the simulation. The scatter of their means gives the standard error."""
+from pricing._types import Array, Mask
 
 MAX_DEVIATION = 12.0
 """The largest standard deviation of a log price for which the likelihood ratios stay in range."""
@@ -18,7 +17,7 @@ _HEAVY_ORDER = 2.5
 """A term without a moment of this order makes a sample variance too erratic to be an error bar."""
 
 
-class Market:
+class Market(LognormalSum):
     """The terms of one market that have a weight: ``f_k exp(X_k - C_kk/2 + J_k)``.
 
     `f` are the signed forwards and `cov` is ``C``. ``J`` is all that is not Gaussian: jumps, or the whole
@@ -28,9 +27,8 @@ class Market:
     def __init__(self, batch: Batch, law: Batch | None = None) -> None:
         self.batch, self.law = batch, batch if law is None else law
         self.held = np.flatnonzero(batch.forwards[0])
-        self.f, self.cov = batch.forwards[0, self.held], self._among_held(batch.covariance)
-        self.deviations = np.sqrt(np.maximum(np.diagonal(self.cov), 0.0))
-        self.forward, self.gross = float(self.f.sum()), float(np.abs(self.f).sum())
+        last = np.flatnonzero(np.diff(batch.term_legs[self.held], append=-1))
+        super().__init__(batch.forwards[0, self.held], self._among_held(batch.covariance), last)
         self.jumps = bool(len(self.f) and batch.times[0, -1] > 0 and not batch.model.lognormal()[0])
 
     def _among_held(self, matrices: Array) -> Array:
@@ -46,11 +44,6 @@ class Market:
         """Which terms ``(legs, N)`` belong to each leg."""
         legs = self.batch.term_legs[self.held]
         return legs == np.unique(legs)[:, None]
-
-    @cached_property
-    def last(self) -> Indices:
-        """The last term of each leg."""
-        return np.flatnonzero(np.diff(self.batch.term_legs[self.held], append=-1))
 
     def rng(self, *key: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(self.batch.stream(0, *key)))
@@ -105,46 +98,6 @@ class Market:
     @cached_property
     def _moves_as_one(self) -> bool:
         return bool(np.ptp(self.diffusion) <= 1e-15 * self.diffusion.max())
-
-
-TILE = 1024
-"""Paths that the conditional engine works on together; their arrays stay in the cache."""
-
-
-class Chunk(NamedTuple):
-    """The same `size` consecutive paths of each of some replicates.
-
-    `start` is a multiple of a power of two that is at least `size`. Several replicates go together only if
-    they fit in one `TILE`.
-    """
-
-    replicates: range
-    start: int
-    size: int
-
-    @property
-    def paths(self) -> int:
-        return len(self.replicates) * self.size
-
-
-class Means(NamedTuple):
-    """Estimates of undiscounted calls ``V``, and of ``f_k dV/df_k`` and ``f_k f_l d2V/df_k df_l``.
-
-    The first two axes are strikes and replicates. A derivative that was not asked for has no elements.
-    """
-
-    calls: Array  # (k, r)
-    gradients: Array  # (k, r, N)
-    hessians: Array  # (k, r, N, N)
-
-    @classmethod
-    def zeros(cls, n_strikes: int, chunk: Chunk, n_terms: int, order: int) -> "Means":
-        shape, first, second = (
-            (n_strikes, len(chunk.replicates)),
-            n_terms * (order >= 1),
-            n_terms * (order >= 2),
-        )
-        return cls(np.zeros(shape), np.zeros((*shape, first)), np.zeros((*shape, second, second)))
 
 
 class Engine(Protocol):

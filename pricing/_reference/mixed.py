@@ -22,13 +22,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from pricing._conditional import factors, tails
+from pricing._conditional.controls import LowerBound
+from pricing._conditional.importance import shared_density
+from pricing._conditional.replicates import REPLICATES, TILE, Chunk, Means
+from pricing._conditional.series import MAX_LOADING, OneFactorSums, SeriesBasis
+from pricing._conditional.sobol import SobolPoints
 from pricing._models.law import symmetric_root
-from pricing._reference import factors, tails
-from pricing._reference.curves import MAX_LOADING, Basis, Curves
-from pricing._reference.density import shared_density
-from pricing._reference.market import REPLICATES, TILE, Chunk, Market, Means
-from pricing._reference.region import Region
-from pricing._reference.sobol import Points
+from pricing._reference.market import Market
 from pricing._types import Array
 
 _STREAM = 0
@@ -38,7 +39,7 @@ _PILOT = Chunk(range(REPLICATES, REPLICATES + 1), 0, 2 * TILE)
 _PROBES = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.5])
 
 
-class Terms:
+class MixedTerms:
     """Equation (1) for the terms of one market."""
 
     def __init__(self, market: Market, gaussian: Array) -> None:
@@ -88,7 +89,7 @@ class Mixed:
         random, rng = market.deviations > 0, market.rng(_STREAM)
         # One column at least, so that a market of jumps alone has a main factor, with no loadings.
         self.gaussian = symmetric_root(market.cov)[:, random if random.any() else [0]]
-        self.terms = terms = Terms(market, self.gaussian)
+        self.terms = terms = MixedTerms(market, self.gaussian)
         self.rounding = 2e-13 + terms.mixture.bias
         main, rest, importance = self._find_factors(rng)
 
@@ -102,14 +103,16 @@ class Mixed:
         rest = np.hstack([np.zeros((len(main), terms.shape[0])), rest])
         self.density = shared_density(market, rest[:, order], importance[order])
         self.places = np.argsort(order)  # the Sobol coordinate of each mixing variable, then of each factor
-        self.points = Points(1 + len(order), rng)
+        self.points = SobolPoints(1 + len(order), rng)
 
-        basis = Basis(market.f, main, self.bound)
-        self._curves = functools.cache(lambda size: (Curves(basis, size), Curves(basis, size)))
-        region = Region.of(market.f, basis, main, strikes)
+        basis = SeriesBasis(market.f, main, self.bound)
+        self._one_factor = functools.cache(
+            lambda size: (OneFactorSums(basis, size), OneFactorSums(basis, size))
+        )
+        bound = LowerBound.of(market.f, basis, main, strikes)
         # A heavy term gets the hedge that cancels it from the payoff when it is large.
-        self.deltas = np.where(market.heavy, market.f > 0, region.hedges)
-        self.hedges, self.cash = self._fit(-region.odds * strikes)
+        self.deltas = np.where(market.heavy, market.f > 0, bound.deltas)
+        self.hedges, self.cash = self._fit(-bound.probability * strikes)
         tile = next(self._tiles(_PILOT._replace(size=len(tails.CHANCES)), probing=True))
         controls = (self.hedges[:, None] @ tile.means)[:, 0] + self.cash[:, None]
         self.probes = self._calls(tile, slice(None))[0] - tile.weights * controls
@@ -157,7 +160,7 @@ class Mixed:
 
     def moved(self, market: Market) -> Self:
         engine = copy.copy(self)
-        engine.market, engine.terms = market, Terms(market, self.gaussian)
+        engine.market, engine.terms = market, MixedTerms(market, self.gaussian)
         return engine if engine.terms.shape == self.terms.shape else type(self)(market, self.strikes)
 
     def unseen(self, paths: int) -> Array:
@@ -171,7 +174,7 @@ class Mixed:
         calls, gradients, hessians = Means.zeros(len(cells), chunk, len(f), order)
         means, amounts, mass = np.zeros((count, len(f))), np.zeros((count, len(f))), np.zeros(count)
         for tile in self._tiles(chunk):
-            sums, curves = self._calls(tile, cells)
+            sums, one_factor = self._calls(tile, cells)
             weights = tile.weights.reshape(count, -1)
             calls += sums.reshape(len(cells), count, -1).sum(axis=2)
             means += np.einsum("krp,rp->rk", tile.means.reshape(len(f), count, -1), weights)
@@ -179,22 +182,26 @@ class Mixed:
             if order:
                 amounts += np.einsum("krp,rp->rk", tile.x.reshape(len(f), count, -1), weights)
                 for k, strike in enumerate(self.strikes[cells]):
-                    curves.add_derivatives(tile.x, tile.b, tile.weights, strike, gradients[k], hessians[k])
+                    one_factor.add_derivatives(
+                        tile.x, tile.b, tile.weights, strike, gradients[k], hessians[k]
+                    )
         calls = calls / chunk.size - (self.hedges[cells, None] * (means / chunk.size - f)).sum(axis=2)
         calls -= self.cash[cells, None] * (mass / chunk.size - 1)
         if order:
             gradients = gradients / chunk.size - self.deltas[cells, None] * (amounts / chunk.size - f)
         return Means(calls, gradients, hessians / chunk.size)
 
-    def _calls(self, tile: _Tile, cells: Any) -> tuple[Array, Curves]:
-        """The weighted calls ``(k, P)`` less the first control, and the paths' curves."""
-        (curves, centre), strikes = self._curves(len(tile.weights)), self.strikes[cells]
+    def _calls(self, tile: _Tile, cells: Any) -> tuple[Array, OneFactorSums]:
+        """The weighted calls ``(k, P)`` less the first control, and the paths' sums."""
+        (one_factor, centre), strikes = self._one_factor(len(tile.weights)), self.strikes[cells]
         sums = np.zeros((len(strikes), len(tile.weights)))
-        curves.load(tile.x, tile.b)
-        curves.add_calls(strikes, tile.weights, sums)
+        one_factor.load(tile.x, tile.b)
+        one_factor.add_calls(strikes, tile.weights, sums)
         centre.load(tile.means, tile.b)
-        centre.add_over_exercise(centre.integral - curves.integral, 0 * strikes, strikes, tile.weights, sums)
-        return sums, curves
+        centre.add_over_exercise(
+            centre.integral - one_factor.integral, 0 * strikes, strikes, tile.weights, sums
+        )
+        return sums, one_factor
 
     def _tiles(self, chunk: Chunk, probing: bool = False) -> Iterator[_Tile]:
         terms, f, typical = self.terms, self.market.f[:, None], self.direction[:, None]

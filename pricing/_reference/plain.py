@@ -11,7 +11,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from pricing._reference.market import REPLICATES, Chunk, Market, Means
+from pricing._conditional.replicates import REPLICATES, Chunk, Means
+from pricing._reference.market import Market
 from pricing._types import Array
 
 _STREAM = 1

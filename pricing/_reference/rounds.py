@@ -6,8 +6,8 @@ of the reference's version. They depend on the size of the market and on the set
 
 from typing import Any, NamedTuple
 
+from pricing._conditional.replicates import REPLICATES, TILE, Chunk
 from pricing._reference.greeks import order_of
-from pricing._reference.market import REPLICATES, TILE, Chunk
 from pricing._reference.settings import Settings
 from pricing._types import Mask
 

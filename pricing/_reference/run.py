@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing._conditional.replicates import REPLICATES
 from pricing._greeks.gaussian import gaussian_greeks, gaussian_prices
 from pricing._reference import cost, rounds
 from pricing._reference.estimator import Estimator
 from pricing._reference.greeks import columns
-from pricing._reference.market import REPLICATES
 from pricing._reference.settings import Settings
 from pricing._terms.batch import Batch
 from pricing._types import FAILED, OK, Array, Codes, Status

@@ -17,6 +17,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
+from pricing._conditional import sobol
 from pricing._methods.conditioning.conditional_moments import (
     LANES,
     even_grid,
@@ -29,7 +30,6 @@ from pricing._methods.conditioning.conditional_moments import (
 )
 from pricing._methods.conditioning.principal_factors import Factors, Terms, principal_factors
 from pricing._numerics.compiled import kernel
-from pricing._reference import sobol
 from pricing._types import Array, Indices
 
 REPLICATES = 8

@@ -18,11 +18,12 @@ from typing import Any
 
 import numpy as np
 
-from pricing._reference.boundary import likeliest_points
-from pricing._reference.factors import Factors
-from pricing._reference.market import Chunk, Market
-from pricing._reference.sobol import BITS, Points, normals
-from pricing._reference.tails import spread_out
+from pricing._conditional.design_points import design_points
+from pricing._conditional.factors import Factors
+from pricing._conditional.lognormal_sum import LognormalSum
+from pricing._conditional.replicates import Chunk
+from pricing._conditional.sobol import BITS, SobolPoints, normals
+from pricing._conditional.tails import spread_out
 from pricing._types import Array, Mask
 
 _WIDENING = 1.5  # shared among the factors by their importance
@@ -31,7 +32,7 @@ _FAR = 0.8  # and the likeliest boundary point beyond this many; a less likely o
 _NEGLIGIBLE = 10.0  # a boundary this many standard deviations away adds far less than rounding
 
 
-class Density:
+class SamplingDensity:
     """A mixture of normal laws with common `widths`, whose `centres` are in units of those widths."""
 
     def __init__(self, widths: Array, centres: Array, shares: Array) -> None:
@@ -45,7 +46,9 @@ class Density:
             self._slots = np.repeat(np.arange(len(shares)), 2 ** (self._bits - depths[order]))
             self._log_shares = (np.log(self.shares) - 0.5 * (self.centres**2).sum(axis=1))[:, None]
 
-    def tiles(self, points: Points, chunk: Chunk, probing: bool = False) -> Iterator[tuple[Array, Array]]:
+    def tiles(
+        self, points: SobolPoints, chunk: Chunk, probing: bool = False
+    ) -> Iterator[tuple[Array, Array]]:
         """Draws ``(factors, P)`` in units of the widths, and their likelihood ratios; 0 for padding.
 
         `points` has one dimension more than there are factors. With `probing`, each tile ends in the probes
@@ -67,23 +70,25 @@ class Density:
             yield v, ratios
 
 
-def shared_density(market: Market, rest: Array, importance: Array) -> Density:
+def shared_density(market: LognormalSum, rest: Array, importance: Array) -> SamplingDensity:
     """The density for all strikes near the money, of factors with the loadings `rest`."""
     widths = 1 + _WIDENING * importance / max(importance.sum(), 1e-300)
     tilts = rest / widths
     volatile = (tilts * tilts).sum(axis=1) > _VOLATILE**2
     if not volatile.any():
-        return Density(widths, np.zeros((1, len(widths))), np.ones(1))
+        return SamplingDensity(widths, np.zeros((1, len(widths))), np.ones(1))
     centres, shares = _merged(tilts[volatile], np.abs(market.f[volatile]) / market.gross, np.sum)
-    return Density(widths, np.vstack([np.zeros((1, len(widths))), centres]), np.append(1.0, shares))
+    return SamplingDensity(widths, np.vstack([np.zeros((1, len(widths))), centres]), np.append(1.0, shares))
 
 
-def densities(market: Market, factors: Factors, shared: Density, strikes: Array, far: Mask) -> list[Density]:
+def densities(
+    market: LognormalSum, factors: Factors, shared: SamplingDensity, strikes: Array, far: Mask
+) -> list[SamplingDensity]:
     """A density for each strike: the `shared` one, unless it is `far` from the money and needs more."""
     chosen = [shared] * len(strikes)
     if not len(shared.widths) or not far.any():
         return chosen
-    found = likeliest_points(market, np.column_stack([factors.main, factors.rest]), strikes[far])
+    found = design_points(market, np.column_stack([factors.main, factors.rest]), strikes[far])
     for k, points, distances in zip(np.flatnonzero(far), *found, strict=True):
         nearest = distances.min()
         excess = distances**2 - nearest**2  # twice the log of the odds against each point
@@ -91,7 +96,7 @@ def densities(market: Market, factors: Factors, shared: Density, strikes: Array,
         if nearest < _NEGLIGIBLE and ((centres**2).sum(axis=1) > _FAR**2 + 0.4 * excess).any():
             centres, odds = _merged(centres, np.exp(-0.25 * excess), np.max)
             shares = np.append(shared.shares, odds / odds.sum())
-            chosen[k] = Density(shared.widths, np.vstack([shared.centres, centres]), shares)
+            chosen[k] = SamplingDensity(shared.widths, np.vstack([shared.centres, centres]), shares)
     return chosen
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricing._reference.market import Market
+from pricing._conditional.lognormal_sum import LognormalSum
 from pricing._types import Array
 
 _MAX_STARTS = 256
@@ -11,7 +11,7 @@ _STEPS = 24
 _HORIZON = 12.0  # standard deviations, beyond which a search is given up
 
 
-def likeliest_points(market: Market, loadings: Array, strikes: Array) -> tuple[Array, Array]:
+def design_points(market: LognormalSum, loadings: Array, strikes: Array) -> tuple[Array, Array]:
     """Points ``(K, J, factors)`` with ``S = strike`` near the origin, and their distances ``(K, J)``.
 
     The search starts from the origin, from both ends of the leading factors, and from a large rise in each
@@ -30,7 +30,7 @@ def likeliest_points(market: Market, loadings: Array, strikes: Array) -> tuple[A
     return np.concatenate([points for points, _ in found]), np.concatenate([far for _, far in found])
 
 
-def _search(market: Market, loadings: Array, strikes: Array, starts: Array) -> tuple[Array, Array]:
+def _search(market: LognormalSum, loadings: Array, strikes: Array, starts: Array) -> tuple[Array, Array]:
     """Sequential quadratic programming on ``h = log(rising side / falling side)``, which is nearly linear.
 
     Each side's log is convex. Only the falling side's curvature enters, which keeps each step a descent.

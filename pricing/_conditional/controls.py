@@ -13,29 +13,57 @@ Their means are central moments of ``y``, which are polynomials in ``R = cov(y)`
 from least squares on paths of their own, so they add no bias.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from pricing._conditional.factors import Factors
+from pricing._conditional.series import OneFactorSums, SeriesBasis
 from pricing._numerics.compiled import kernel
-from pricing._reference.factors import Factors
-from pricing._types import Array, Indices
+from pricing._types import Array, Indices, Mask
 
 MOST_DEVIATION = 0.65  # of a term's log; a power p has p times that, and its average grows too skewed
 _MOST_TERMS = {6: 20, 3: 400, 1: np.inf}  # by the number of controls: the mean of a power p costs N^p
 
+_RARE = 0.05
 
-class Bends:
-    """The fitted controls of each strike. `edges` are NaN for the strikes that get none."""
 
-    def __init__(self, f: Array, factors: Factors, edges: Array) -> None:
+class LowerBound(NamedTuple):
+    """The payoff over the values of the main factor at which ``E[S | z]`` is above the strike.
+
+    It is linear in the conditional forwards, and its mean is a lower bound on the call.
+    """
+
+    deltas: Array  # (K, N), its derivatives in the forwards
+    probability: Array  # (K,), the chance of the region
+    roots: Array  # (K,), the end of the region that is nearest to 0; NaN if it has none
+
+    @classmethod
+    def of(cls, f: Array, basis: SeriesBasis, main: Array, strikes: Array) -> "LowerBound":
+        centre = OneFactorSums(basis, 1)
+        centre.load(f[:, None].copy())
+        chances, roots = centre.exercise(np.append(main, 0.0), strikes)
+        return cls(chances[:, :-1], chances[:, -1], roots)
+
+    @property
+    def far(self) -> Mask:
+        """The strikes that are far from the money, on either side."""
+        return np.abs(self.probability - 0.5) > 0.5 - _RARE
+
+
+class PolynomialControls:
+    """The fitted controls of each strike. `roots` are NaN for the strikes that get none."""
+
+    def __init__(self, f: Array, factors: Factors, roots: Array) -> None:
         self.f, covariance = f, factors.rest @ factors.rest.T
         usable = 0 < covariance.diagonal().max() <= MOST_DEVIATION**2
         self.count = int(usable) * max(count for count, most in _MOST_TERMS.items() if len(f) <= most)
-        self.wanted = np.isfinite(edges) & (self.count > 0)
-        self.coefficients, self.means = np.zeros((len(edges), 6)), np.zeros(len(edges))
+        self.wanted = np.isfinite(roots) & (self.count > 0)
+        self.coefficients, self.means = np.zeros((len(roots), 6)), np.zeros(len(roots))
         b = factors.main
-        shapes = np.exp(np.where(self.wanted, edges, 0.0)[:, None] * b - 0.5 * b * b)
+        shapes = np.exp(np.where(self.wanted, roots, 0.0)[:, None] * b - 0.5 * b * b)
         self.rows = np.stack([shapes, shapes * b], axis=1)  # (K, 2, N): D and E are these times x - f
-        self.moments = np.zeros((len(edges), 6))
+        self.moments = np.zeros((len(roots), 6))
         if self.wanted.any():
             relative, amounts = np.expm1(covariance), self.rows * f
             self.moments[:, : self.count] = _moments(relative, amounts, self.count)

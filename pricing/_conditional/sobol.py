@@ -14,9 +14,9 @@ import scipy
 from numpy.polynomial import chebyshev
 from scipy import special
 
+from pricing._conditional.replicates import REPLICATES, TILE, Chunk
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import log, polynomial
-from pricing._reference.market import REPLICATES, TILE, Chunk
 from pricing._types import Array
 
 BITS = 52
@@ -59,7 +59,7 @@ def directions(dimensions: int) -> Any:
     return _table(max(64, dimensions))[:dimensions]
 
 
-class Points:
+class SobolPoints:
     """A shifted sequence for each replicate, and one more for fitting controls."""
 
     def __init__(self, dimensions: int, rng: np.random.Generator) -> None:

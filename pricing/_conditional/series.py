@@ -43,19 +43,19 @@ _ABSOLUTE_MOMENTS = 2 ** (_ORDERS / 2) * special.gamma((_ORDERS + 1) / 2) / math
 _STRETCHED = [np.sinh(np.linspace(-1.5, 1.5, count)) / math.sinh(1.5) for count in (28, 44)]
 _FINE = np.linspace(0.0, 1.0, 256)
 
-# Rows of `Curves.work`, with a number for each path.
+# Rows of `OneFactorSums.work`, with a number for each path.
 _ROOT = 0  # the root being sought
 _SIDE = 1  # +1 if the curve rises there, -1 if it falls, 0 if the path has no root left
 _LOW, _HIGH = 2, 3  # its bracket
 _OPEN = 4  # 1 while Newton's method has not converged
 _VALUE, _SLOPE = 5, 6  # of the series at the root
 _SUM = 7  # of equation (3)
-# Rows of `Curves.marks`.
+# Rows of `OneFactorSums.marks`.
 _CROSSINGS = 0  # bit j is set while a root between nodes j and j + 1 is still to be found
 _CELL = 1  # the j of the root being sought, or -1
 
 
-class Basis:
+class SeriesBasis:
     """What turns conditional forwards into curves, for loadings `b` around the forwards `f`.
 
     With a `bound`, each path may have other loadings, of up to that size.
@@ -77,7 +77,7 @@ class Basis:
         self.powers = np.vander(self.nodes, len(orders), increasing=True)
 
 
-class Curves:
+class OneFactorSums:
     """The curves of `size` paths, in buffers that are used again and again.
 
     Attributes
@@ -85,10 +85,10 @@ class Curves:
     series, slopes, integral
         ``(orders, size)``: the ``s_j`` of (1), those of ``S'``, and the ``m_j`` of (2).
     nodes, values
-        Points in ``z`` between which each curve is monotone, and the curve there.
+        SobolPoints in ``z`` between which each curve is monotone, and the curve there.
     """
 
-    def __init__(self, basis: Basis, size: int) -> None:
+    def __init__(self, basis: SeriesBasis, size: int) -> None:
         self.basis = basis
         n_nodes, n_orders = basis.powers.shape
         self.series, self.slopes, self.integral = np.empty((3, n_orders, size))

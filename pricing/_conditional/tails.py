@@ -16,7 +16,7 @@ import functools
 import numpy as np
 from scipy import special
 
-from pricing._reference.market import REPLICATES
+from pricing._conditional.replicates import REPLICATES
 from pricing._types import Array
 
 CHANCES = np.geomspace(1 / 32, 1e-8, 128)

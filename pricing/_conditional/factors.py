@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from pricing._reference.curves import MAX_LOADING
-from pricing._reference.market import Market
+from pricing._conditional.lognormal_sum import LognormalSum
+from pricing._conditional.series import MAX_LOADING
 from pricing._types import Array
 
 _NOTHING = 1e-200  # a variance whose root would not survive being squared again
@@ -21,7 +21,7 @@ class Factors(NamedTuple):
     importance: Array  # (r,)
 
 
-def factorise(market: Market) -> Factors:
+def factorise(market: LognormalSum) -> Factors:
     root = _root(market)
     if not root.shape[1]:
         return Factors(np.zeros(len(root)), root, np.zeros(0))
@@ -35,7 +35,7 @@ def factorise(market: Market) -> Factors:
     return Factors(main, signed(rest), importance)
 
 
-def gradient_products(market: Market, cov: Array) -> Array:
+def gradient_products(market: LognormalSum, cov: Array) -> Array:
     """``E[grad S grad S']`` in the log prices, over the gross forwards squared.
 
     It is tempered, or one volatile term would swamp the rest.
@@ -88,7 +88,7 @@ def _main_direction(slope: Array, sensitivity: Array) -> Array:
     return slope / np.sqrt(explained)
 
 
-def _root(market: Market) -> Array:
+def _root(market: LognormalSum) -> Array:
     """A pivoted Cholesky factor ``(N, rank)``, which a singular matrix has too."""
     scale = np.where(market.deviations > 0, market.deviations, 1.0)
     lower, pivots, rank, _ = lapack.dpstrf(market.cov / scale / scale[:, None], tol=1e-14, lower=1)

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricing._reference.bends import _moments
+from pricing._conditional.controls import _moments
 
 
 @given(st.integers(1, 5), st.integers(0, 10**6))
