@@ -44,7 +44,7 @@ from ._queries.scanning.selection import Region
 from ._queries.scanning.statistics import Statistics
 from ._queries.scanning.units import chosen_unit
 from ._queries.scanning.where import Where, holds, select
-from ._queries.validating.check import VERDICTS, Trial, check, passed, rejudged
+from ._queries.validating.check import VERDICTS, Trial, check, passed
 from ._queries.validating.limits import CANDIDATES, CONFIDENCE, limits
 from ._queries.validating.matches import matches
 
@@ -115,7 +115,6 @@ __all__ = [
     "read_root",
     "recorded",
     "records",
-    "rejudged",
     "replacing",
     "searched",
     "select",

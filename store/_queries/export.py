@@ -18,7 +18,7 @@ from store._errors import StoreError
 from store._format.files import PathLike
 from store._format.layout import PENDING, STATUSES
 from store._queries.scanning.selection import Region
-from store._queries.scanning.units import per_basis_point
+from store._queries.scanning.units import factor
 from store._queries.scanning.where import Where, loaded, select
 
 NEEDS = {".csv": (), ".parquet": ("pyarrow.parquet",), ".nc": ("h5netcdf", "h5py")}
@@ -117,7 +117,7 @@ def _frames(region: Region) -> Iterator[pd.DataFrame]:
         if "quantity" in columns and "error" in columns:
             columns["money_error"] = columns["error"] * columns["quantity"]
         if "notional" in columns and "error" in columns:
-            columns["bp_error"] = columns["error"] * per_basis_point(columns["notional"])
+            columns["bp_error"] = columns["error"] * rows(factor(slab, "bp"))
         for name in columns.keys() & {"status", "reference_status"}:
             columns[name] = np.array(STATUSES, dtype=object)[
                 np.nan_to_num(columns[name], nan=PENDING).astype(int)

@@ -1,5 +1,6 @@
 """`sweep check`."""
 
+import functools
 from typing import Annotated, Any
 
 import typer
@@ -38,7 +39,6 @@ def check(
 ) -> None:
     """Judge one pricer: exit 0 if every scenario is within the tolerance, and 1 if not."""
     import store
-    from store._for_sweep import check as judge
     from store._for_sweep import passed
     from sweep._present.tables import validation
     from sweep._present.tables.output import show
@@ -52,15 +52,20 @@ def check(
             raise store.StoreError("a validation report is about one quantity: give --quantity one name")
     dataset = open_store(path)
     options: dict[str, Any] = {"where": where, "unit": unit.value if unit else "price"}
-    frames = [judge(dataset, pricer, tolerance, quantity=name, **options) for name in names(quantity)]
-    if tighten:
-        from sweep._engine.refine import tightened
+    frames = []
+    for name in names(quantity):
+        judge = functools.partial(store.check, pricer=pricer, tolerance=tolerance, quantity=name, **options)
+        if tighten:
+            from sweep._engine.refine import refined
 
-        frames = [tightened(dataset, frame) for frame in frames]
+            dataset, frame = refined(dataset, judge)
+        else:
+            frame = judge(dataset)
+        frames.append(frame)
     for frame in frames:
         frame.attrs["passed"] = passed(frame.attrs, allow_missing=allow_missing)
     origin = validation.origin(dataset, pricer, where)
-    show(frames, form, lambda frame: validation.check(frame, count, origin * (frame is frames[-1])))
+    show(frames, form, lambda frame: validation.check(frame, count, origin if frame is frames[-1] else []))
     if form in (Format.csv, Format.json):
         typer.echo("\n".join(": ".join(validation.verdict(frame)) for frame in frames), err=True)
     if out is not None:

@@ -31,7 +31,7 @@ def limits(
     form: Form = Format.table,
 ) -> None:
     """Find a short rule, which --where takes, inside which a pricer is within the tolerance."""
-    from store._for_sweep import limits as find
+    import store
     from sweep._present.tables import validation
     from sweep._present.tables.output import show
     from sweep._study.stored.reopen import open as open_store
@@ -42,7 +42,7 @@ def limits(
         "unit": unit.value if unit else "price",
         "breach_share": breach_share,
     }
-    frames = [find(dataset, pricer, tolerance, quantity=name, **options) for name in names(quantity)]
+    frames = [store.limits(dataset, pricer, tolerance, quantity=name, **options) for name in names(quantity)]
     if form in (Format.csv, Format.json):
         for frame in frames:
             frame["rule"], frame["bound"] = frame.attrs["rule"], frame.attrs["bound"]

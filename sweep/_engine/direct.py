@@ -29,6 +29,7 @@ class Priced:
     price: float = np.nan
     error_estimate: float = np.nan  # of the reference, its standard error
     greeks: Mapping[str, Any] = field(default_factory=dict)
+    greeks_stderr: Mapping[str, Any] = field(default_factory=dict)  # of the reference alone
 
 
 @dataclass
@@ -110,8 +111,9 @@ def _by_reference(cells: list[list[Scenario]], study: Study, batch: Batch) -> It
         found = Run(batch.take(slice(m, m + 1)), study.reference).finish()
         for k, scenario in enumerate(row):
             greeks = {name: values[k] for name, values in found.greeks.items()}
+            errors = {name: values[k] for name, values in found.greeks_stderr.items()}
             scenario.prices.append(
-                Priced("reference", Status(found.status[k]), found.price[k], found.stderr[k], greeks)
+                Priced("reference", Status(found.status[k]), found.price[k], found.stderr[k], greeks, errors)
             )
         if found.message:
             yield f"reference: {found.message}"

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,9 +8,10 @@ import store
 from store._format.layout import FAILED, NO_QUOTE, NOT_APPLICABLE, OK
 from store._queries.scanning import selection as region
 from store._queries.scanning.where import holds
-from store._queries.validating.check import passed, rejudged
+from store._queries.validating.check import passed
 from store._queries.validating.limits import _widest, upper_bound
 from store._queries.validating.matches import matches
+from store._queries.validating.rounding import rounding_steps
 from testbed.synthetic import make_store
 
 NAN = np.nan
@@ -37,10 +37,6 @@ def test_verdicts_allow_for_the_references_noise(tmp_path, monkeypatch, slab):
     assert found.attrs["verdicts"] == {"pass": 1, "fail": 2, "undecided": 3, "no_price": 1}
     assert found["trade"].tolist() == ["T4", "T3", "T2", "T1", "T5", "T6"] and not found.attrs["passed"]
     assert found.attrs["largest"] == pytest.approx(0.5) and found["status"].iloc[-1] == "failed"
-
-    again = rejudged(found, pd.DataFrame({"reference": [9.99, 10.0], "stderr": 1e-4}, index=[2, 3]))
-    assert again.attrs["verdicts"] == {"pass": 2, "fail": 3, "undecided": 1, "no_price": 1}
-    assert again.loc[2, ["trade", "verdict", "error"]].tolist() == ["T2", "fail", pytest.approx(0.13)]
 
 
 @pytest.mark.parametrize(
@@ -92,6 +88,44 @@ def test_quotes_are_traced_to_a_method_for_each_kind_of_contract(tmp_path):
     assert store.cheapest(dataset, 100)["pricer"].item() == "kirk"
 
 
+@pytest.mark.parametrize(
+    "exported",
+    [
+        lambda prices, units: (prices * units).round(2) / units,
+        lambda prices, units: (prices * units).round(0) / units,
+        lambda prices, units: ((prices * units).round(2) / units).round(9),
+        lambda prices, _: prices + 4e-7,
+        lambda prices, _: prices.astype(np.float32).astype(float),
+        lambda prices, _: np.array([float(f"{price:.5g}") for price in prices]),
+        lambda prices, _: (prices * 200).round() / 200,
+        lambda prices, _: np.where(np.arange(60) % 2, prices.round(2), prices.round(6)),
+    ],
+)
+def test_quotes_are_traced_however_they_were_rounded(tmp_path, exported):
+    rng = np.random.default_rng(0)
+    prices, units = rng.lognormal(1, 1.5, 60), rng.choice([-25_000.0, 700, 3_000, 13_000], 60)
+    errors = {"kirk": 0.0, "other": 0.02, "vendor": exported(prices, units) - prices}
+    given = {"price": np.array([prices, prices + 0.02, exported(prices, units)]), "reference": prices}
+    given |= {"seconds": np.array([[1.0], [1.0], [NAN]]), "coords": {"quantity": ("trade", units)}}
+    dataset = make_store(tmp_path, trades(60), errors, about={"vendor": {"quoted": True}}, **given)
+    assert matches(dataset, "vendor")[["pricer", "matched"]].to_numpy().tolist() == [["kirk", 60]]
+
+
+@given(st.integers(0, 2**32), st.integers(1, 8), st.sampled_from([20, 300, 5000]))
+def test_chance_zeros_are_not_taken_for_a_coarser_rounding(seed, decimals, count):
+    rng = np.random.default_rng(seed)
+    quotes = rng.lognormal(1, 1, count).round(decimals)
+    steps = rounding_steps(quotes, rng.choice([1_000.0, -25_000.0], count))
+    assert steps == pytest.approx(10.0**-decimals)
+
+
+def test_a_method_that_explains_nearly_all_of_the_error_is_near(tmp_path):
+    error = np.random.default_rng(0).normal(size=4)
+    errors = {"kirk": error, "levy": 0.9 * error, "vendor": 1.002 * error}
+    dataset = make_store(tmp_path, trades(4), errors, about=QUOTED, seconds=np.array([[1.0], [1.0], [NAN]]))
+    assert matches(dataset, "vendor")[["pricer", "matched", "near"]].to_numpy().tolist() == [["kirk", 0, 4]]
+
+
 def book(path, size, bad):
     rng = np.random.default_rng(1)
     features = {name: rng.random(size) for name in ("total_volatility", "hedge", "maturity")}
@@ -130,6 +164,20 @@ def test_a_rule_fitted_to_chance_is_exposed_on_the_other_half(tmp_path):
     found = store.limits(dataset, "a", 0.1)
     assert found.loc["fit", "breaches"] == 0 < found.loc["test", "breaches"] and found.attrs["bound"] > 0.03
     assert store.limits(dataset, "a", 0.1, breach_share=0.05).attrs["rule"] == ""
+
+
+@pytest.mark.parametrize("sample", [200_000, 100])
+def test_no_limit_is_needed_only_without_a_breach(tmp_path, monkeypatch, sample):
+    """Wherever the breach falls: in the half that is fitted, in the other, or outside the sample."""
+    monkeypatch.setattr("store._queries.validating.check.SAMPLE", sample)
+    reasons = []
+    for at in range(6):
+        found = store.limits(
+            book(tmp_path / str(at), 400, lambda *_, at=at, **__: np.arange(400) == at), "a", 0.1
+        )
+        assert found.attrs["rule"] != "" and found.attrs["breaches"] == 1
+        reasons.append(found.attrs["reason"])
+    assert any("not within that in 1 of 400 trades" in reason for reason in reasons)
 
 
 def test_the_strikes_of_a_market_are_one_draw(tmp_path):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from store._queries.scanning.scan import Scan
+from store._queries.scanning.units import notional
 
 PER_DECADE = 4
 
@@ -30,7 +31,7 @@ def precision(scan: Scan) -> Precision:
         found.largest = max(found.largest, float(stderr.max(initial=0)))
         found.mean_size += float(np.abs(cells.reference * cells.scale)[cells.stderr > 0].sum())
         if scan.unit == "bp":
-            notionals = np.r_[found.notionals, cells.flat(cells.slab.shared("notional"))[0]]
+            notionals = np.r_[found.notionals, cells.flat(notional(cells.slab))[0]]
             found.notionals = np.fmin.reduce(notionals), np.fmax.reduce(notionals)
         paths, seconds = (cells.slab.shared(name) for name in ("reference_paths", "reference_seconds"))
         found.most_paths = max(found.most_paths, int(np.nanmax(cells.flat(paths), initial=0)))

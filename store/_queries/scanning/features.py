@@ -19,7 +19,7 @@ MARKET_FEATURES = {
     "maturity": "years to the payment",
     "total_volatility": "the largest log standard deviation of any term",
     "hedge": "1 - stdev / (the sum of the terms' own standard deviations)",
-    "notional": "the larger of the long and the short forwards",
+    "notional": "the larger of the long and the short forwards, in the currency of the price",
 }
 CALL_PUT = ("call", "put")
 COUNTS = ("n_assets", "n_terms", "n_short")

@@ -1,7 +1,5 @@
 """The units in which errors are measured."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +7,8 @@ from store._errors import StoreError
 from store._queries.scanning.selection import Region, Slab
 
 UNITS = ("price", "relative", "bp", "money")
+UNCONVERTED = "the larger of the long and the short forwards"
+"""The description of ``notional`` in the stores of release 1.1, which have it in the strike's currency."""
 
 
 def chosen_unit(unit: str | None, relative: bool) -> str:
@@ -28,16 +28,27 @@ def require_unit(region: Region, unit: str, quantity: str) -> None:
     """Refuse a unit that this store or quantity cannot be measured in."""
     if unit == "bp" and quantity in ("delta", "gamma"):
         raise StoreError(f"{quantity} is not an amount of money, so it has no basis points of notional")
+    if unit == "bp" and quantity == "vega" and (region.setting("model") == "normal").any():
+        raise StoreError("under the normal model vega is not an amount of money, so it has no basis points")
     if unit == "bp":
         region.require(["notional"])
     if unit == "money" and not region.has("quantity"):
         raise StoreError("errors in money need each trade's quantity, which only the store of a [book] has")
 
 
-def per_basis_point(notional: NDArray[Any]) -> NDArray[np.float64]:
-    return 1e4 / np.where(notional > 0, notional, np.nan)
+def notional(slab: Slab) -> NDArray[np.float64]:
+    """The notional in the currency of the price, whichever release stored it."""
+    region, stored = slab.region, slab.shared("notional")
+    if region.dataset["notional"].attrs.get("long_name") != UNCONVERTED:
+        return stored
+    foreign = np.isin(slab.take(region.setting("fx", "none")), ("quanto", "flexo"))
+    rate = slab.shared("fx_spot") if region.has("fx_spot") else slab.take(region.setting("fx_spot", 1.0))
+    return stored * np.where(foreign, rate.astype(float), 1.0)
 
 
 def factor(slab: Slab, unit: str) -> NDArray[np.float64]:
     """What turns an error in price units into basis points or money. NaN where there is no notional."""
-    return per_basis_point(slab.shared("notional")) if unit == "bp" else slab.shared("quantity")
+    if unit == "money":
+        return slab.shared("quantity")
+    amount = notional(slab)
+    return 1e4 / np.where(amount > 0, amount, np.nan)

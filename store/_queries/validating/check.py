@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from store._errors import StoreError
-from store._format.layout import OK, STATUSES
+from store._format.layout import NO_QUOTE, OK, STATUSES
 from store._queries.scanning.features import TELLING
 from store._queries.scanning.scan import RESOLVED, Cells, Scan
 from store._queries.scanning.units import chosen_unit, factor, require_tolerance, require_unit
@@ -87,25 +87,6 @@ def check(
     return frame
 
 
-def rejudged(frame: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
-    """A result of `check`, with another ``reference`` and ``stderr`` (in price units) in some rows."""
-    attrs, frame, at = frame.attrs, frame.copy(), references.index
-    rows, reference = frame.loc[at], references["reference"].to_numpy()
-    scale = _relative(reference) if attrs["error_unit"] == "relative" else rows["scale"].to_numpy()
-    error, stderr = rows["value"].to_numpy() - reference, references["stderr"].to_numpy()
-    verdict = np.array(VERDICTS, dtype=object)[_verdicts(error, stderr, scale, attrs["tolerance"])]
-    changed = {"verdict": verdict, "error": error * scale, "stderr": stderr * np.abs(scale)}
-    for name, values in (changed | {"reference": reference, "scale": scale}).items():
-        frame.loc[at, name] = values
-    counts = Counter(attrs["verdicts"])
-    counts.subtract(rows["verdict"])
-    counts.update(verdict)
-    frame = _worst_first(frame[frame["verdict"] != "pass"]).reset_index(drop=True)
-    frame.attrs = attrs | {"verdicts": dict(counts)}
-    frame.attrs["passed"] = passed(frame.attrs)
-    return frame
-
-
 def passed(attrs: dict[str, Any], *, allow_missing: bool = False) -> bool:
     counts = attrs["verdicts"]
     missing = counts["no_price"] + len(attrs["skipped"])
@@ -147,7 +128,7 @@ class Trial:
     def __iter__(self) -> Iterator[Judged]:
         for cells in self.scan:
             if self.unit == "relative":
-                scale = _relative(cells.reference)
+                scale = 1 / np.where(cells.reference != 0, cells.reference, np.nan)
             elif self.unit == "price":
                 scale = np.ones(len(cells.stderr))
             else:
@@ -163,26 +144,30 @@ class Trial:
             raise StoreError("the store has no reference to judge by: run its study with a [reference]")
 
     def sample(self, features: Sequence[str]) -> pd.DataFrame:
-        """The ``number``, ``status``, ``verdict``, ``error`` and features of all scenarios, or a sample."""
+        """The ``number``, ``status``, ``verdict``, ``error`` and features of all scenarios, or a sample.
+
+        ``attrs["judged"]`` and ``attrs["breaches"]`` count all scenarios, except those without a quote.
+        """
         region = self.scan.region
         region.require(features)
         share = SAMPLE / math.prod(len(region.index[dim]) for dim in region.dims)
-        rng, parts = np.random.default_rng(0), []
+        rng, parts, counts = np.random.default_rng(0), [], {"judged": 0, "breaches": 0}
         for judged in self:
             cells, kept = judged.cells, rng.random(len(judged.verdict)) < share
+            verdicts = judged.verdict[cells.status[0] != NO_QUOTE]
+            counts["judged"] += len(verdicts)
+            counts["breaches"] += int(np.count_nonzero(verdicts != PASS))
             columns = {"number": cells.flat(cells.slab.numbers())[0], "status": cells.status[0]}
             columns |= {"verdict": judged.verdict, "error": judged.error}
             columns |= {name: cells.flat(cells.slab.shared(name))[0].astype(float) for name in features}
             parts.append(pd.DataFrame({name: values[kept] for name, values in columns.items()}))
-        return pd.concat(parts, ignore_index=True)
+        sample = pd.concat(parts, ignore_index=True)
+        sample.attrs.update(counts)
+        return sample
 
     def attrs(self) -> dict[str, Any]:
         own = {"pricer": self.pricer, "tolerance": self.tolerance, "error_unit": self.unit}
         return self.scan.attrs() | own | {"relative": self.unit == "relative"}
-
-
-def _relative(reference: NDArray[np.float64]) -> NDArray[np.float64]:
-    return 1 / np.where(reference != 0, reference, np.nan)
 
 
 def _verdicts(

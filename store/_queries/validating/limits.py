@@ -55,18 +55,21 @@ def limits(
         the rule (``covered``, ``covered_markets``), the ``breaches`` among those, the ``breached_markets``
         and the ``worst`` error. In ``attrs``: the ``rule``, as text that `where` takes; the ``bound`` that,
         with 95% confidence, the share of markets inside it with a breach does not exceed; and the ``ranges``
-        of the features, beyond which nothing was tested. The rule is empty if no condition is needed. It is
-        None, and the frame has no rows, if there is no such rule or too little data; ``reason`` says which.
+        of the features, beyond which nothing was tested. The rule is empty if no condition is needed, as
+        the number of all ``breaches`` shows. It is None, and the frame has no rows, if there is no such rule
+        or too little data; ``reason`` says which.
     """
     if not 0 <= breach_share < 0.5:
         raise StoreError(f"the share of breaches must be at least 0 and under 0.5, not {breach_share}")
     trial = Trial(dataset, pricer, tolerance, where, quantity, unit)
-    sample = trial.sample([*CANDIDATES, "n_short"]).query(f"status != {NO_QUOTE}")
+    sample = trial.sample([*CANDIDATES, "n_short"])
+    judged, breaches = sample.attrs["judged"], sample.attrs["breaches"]
+    sample = sample[sample["status"] != NO_QUOTE]
     values = {name: sample[name].to_numpy() for name in (*CANDIDATES, "n_short")}
     number, verdict, error = (sample[name].to_numpy() for name in ("number", "verdict", "error"))
     market = _markets(trial.scan.region, number)
     attrs = trial.attrs()
-    attrs.update(rule=None, bound=math.nan, reason="", ranges=_ranges(values))
+    attrs.update(rule=None, bound=math.nan, reason="", ranges=_ranges(values), breaches=breaches)
     if undecided := int((verdict == UNDECIDED).sum()):
         attrs["notes"].append(
             f"{undecided:,} {attrs['unit']} that the reference cannot decide count as breaches."
@@ -83,7 +86,12 @@ def limits(
     else:
         rule = _widest({name: column[fit] for name, column in values.items()}, breach[fit], breach_share)
         inside = holds(rule, values) & (rule is not None)
-        if min(len(np.unique(market[inside & part])) for part in (fit, ~fit)) < LEAST_INSIDE:
+        if rule == [] and breaches > breach_share * judged:
+            attrs["reason"] = (
+                f"it is not within that in {breaches:,} of {judged:,} {attrs['unit']}, and too few of those "
+                "are in the half of the data on which a rule is fitted"
+            )
+        elif min(len(np.unique(market[inside & part])) for part in (fit, ~fit)) < LEAST_INSIDE:
             attrs["reason"] = (
                 f"no rule of up to {CONDITIONS} conditions keeps out the breaches and still covers "
                 f"{LEAST_INSIDE} markets in each half of the data"

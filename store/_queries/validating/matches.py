@@ -6,45 +6,48 @@ import xarray as xr
 
 from store._format.layout import OK
 from store._queries.scanning.groups import Groups
-from store._queries.scanning.scan import Scan
+from store._queries.scanning.scan import RESOLVED, Scan
 from store._queries.scanning.tally import Tally
 from store._queries.scanning.where import Where
+from store._queries.validating.rounding import quote_precision
 
-ARITHMETIC = 1e-9  # of the price: how far two implementations of one formula may differ
 MOST = 0.9  # of the quotes; a few wrong ones do not hide where the rest come from
-LEAST = 5  # quotes
+NEAR = 0.01  # of a quote's error: what a method may leave unexplained and still be near
 
 
 def matches(dataset: xr.Dataset, pricer: str, *, where: Where = None) -> pd.DataFrame:
-    """By kind of contract, the store's methods that give a pricer's quotes to within their rounding.
+    """By kind of contract, the store's methods that give a pricer's quotes.
 
     Returns
     -------
     pandas.DataFrame
-        A row per ``contract`` and ``pricer`` that reproduces at least 90% of 5 or more ``quotes``, with how
-        many it ``matched``, the best first. ``exact`` is how many of the quotes the reference matches too: if
-        that is as many, the quotes are simply right, and do not tell their method.
+        A row per ``contract`` and ``pricer`` that is ``near`` at least 90% of the ``quotes``, the best first.
+        It has ``matched`` a quote that it gives to within its rounding, and is also near one of which it
+        explains 99% of the error. ``exact`` is how many of the quotes the reference matches: if that is as
+        many, the quotes are simply right, and do not tell their method.
     """
     scan = Scan(dataset, where)
     region, tally = scan.region, Tally()
     own = region.pricers.index(pricer)
-    step = region.about[pricer].get("rounding") or 0.0
+    precision = quote_precision(dataset, pricer)
     groups = Groups.by(region, "contract")
     for cells in scan:
         quote, quoted = cells.value[own], cells.status[own] == OK
-        slack = step / 2 + ARITHMETIC * np.abs(quote)
+        slack = cells.flat(cells.slab.take(precision))[0]
+        distance = np.abs(cells.value - quote)
         tally.add(
             cells.flat(groups.assign(cells.slab))[0],
             quotes=quoted,
-            matched=quoted & (np.abs(cells.value - quote) <= slack),
-            exact=quoted & (np.abs(cells.reference - quote) <= slack + 3 * cells.stderr),
+            matched=quoted & (distance <= slack),
+            near=quoted & (distance <= np.maximum(slack, NEAR * np.abs(cells.error[own]))),
+            exact=quoted & (np.abs(cells.reference - quote) <= slack + RESOLVED * cells.stderr),
         )
     numbers, totals = tally.total()
-    rows = [
-        (contract, region.pricers[method], totals["quotes"][at], matched, totals["exact"][at])
-        for at, contract in enumerate(groups.labels(numbers)["contract"])
-        for method in np.argsort(-totals["matched"][:, at], kind="stable")
-        if not scan.quoted[method]
-        and (matched := totals["matched"][method, at]) >= max(MOST * totals["quotes"][at], LEAST)
-    ]
-    return pd.DataFrame(rows, columns=["contract", "pricer", "quotes", "matched", "exact"])
+    rows = []
+    for at, contract in enumerate(groups.labels(numbers)["contract"]):
+        quotes, matched, near = totals["quotes"][at], totals["matched"][:, at], totals["near"][:, at]
+        for method in np.lexsort((-near, -matched)):
+            if quotes and not scan.quoted[method] and near[method] >= MOST * quotes:
+                counts = quotes, matched[method], near[method], totals["exact"][at]
+                rows.append((contract, region.pricers[method], *counts))
+    return pd.DataFrame(rows, columns=["contract", "pricer", "quotes", "matched", "near", "exact"])

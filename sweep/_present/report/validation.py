@@ -37,7 +37,6 @@ def validation_page(dataset: xr.Dataset, checked: pd.DataFrame, origin: list[str
     scan = Scan(dataset, **options)
     plots = _plots(Trial(dataset, pricer, tolerance, **options))
     word, sentence = validation.verdict(checked)
-    stored = markup.note("This uses the stored reference, without the tightening.") * ("tightened" in attrs)
     stray = markup.note(
         "Stray errors among quotes distort a rule. If a method matches the quotes, `sweep limits` for that "
         "method gives a better one."
@@ -51,11 +50,10 @@ def validation_page(dataset: xr.Dataset, checked: pd.DataFrame, origin: list[str
             "and fails if it is outside by as many."
         ),
         "Breaches": markup.blocks(validation.breaches(checked, ROWS)),
-        "Errors by feature": _features(plots) + stored * bool(plots),
+        "Errors by feature": _features(plots),
         "Limits": markup.blocks(validation.limits(limits(dataset, pricer, tolerance, **options)))
-        + stray * bool(origin)
-        + stored,
-        "Challengers": _challengers(dataset, checked, options) + stored * (len(scan.region.pricers) > 1),
+        + stray * bool(origin),
+        "Challengers": _challengers(dataset, checked, options),
         "Reference": provenance.reference(scan.region, checked, precision(scan)),
         "Inputs": provenance.provenance(scan.region),
     }

@@ -1,6 +1,6 @@
 """Prices and Greeks, scenario by scenario."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,10 @@ _UNITS = "Each is per unit change: divide vega, cega and rho by 100 for a point,
 
 
 def frame_of(scenarios: Iterable[Any], notes: Sequence[str]) -> pd.DataFrame:
-    """A row for each scenario and pricer. A Greek per asset has a column for each: ``delta_1`` and so on."""
+    """A row for each scenario and pricer. A Greek per asset has a column for each: ``delta_1`` and so on.
+
+    The standard errors of the reference's Greeks stand in ``delta_1_stderr`` and its like.
+    """
     rows, places = [], {}
     for scenario in scenarios:
         places = dict.fromkeys([*scenario.place, "strike"])
@@ -28,15 +31,21 @@ def frame_of(scenarios: Iterable[Any], notes: Sequence[str]) -> pd.DataFrame:
             row["error_estimate"] = each.error_estimate
             row["error"] = np.nan if each.pricer == "reference" else each.price - reference
             row["status"] = each.status.name.lower()
-            row |= {name: value for name, value in each.greeks.items() if name not in PER_ASSET}
-            per_asset = [name for name in each.greeks if name in PER_ASSET]
-            for index, asset in enumerate(scenario.assets if per_asset else ()):
-                row[f"asset_{index + 1}"] = asset
-                row |= {f"{name}_{index + 1}": each.greeks[name][index] for name in per_asset}
+            row |= _greek_columns(each.greeks, scenario.assets, "")
+            row |= _greek_columns(each.greeks_stderr, scenario.assets, "_stderr")
             rows.append(row)
     frame = pd.DataFrame(rows).set_index([*places, "pricer"])
     frame.attrs["notes"] = list(notes)
     return frame
+
+
+def _greek_columns(greeks: Mapping[str, Any], assets: Sequence[str], suffix: str) -> dict[str, Any]:
+    columns = {f"{name}{suffix}": value for name, value in greeks.items() if name not in PER_ASSET}
+    if per_asset := [name for name in greeks if name in PER_ASSET]:
+        for index, asset in enumerate(assets):
+            columns[f"asset_{index + 1}"] = asset
+            columns |= {f"{name}_{index + 1}{suffix}": greeks[name][index] for name in per_asset}
+    return columns
 
 
 def prices(frame: pd.DataFrame) -> list[Table | str]:
@@ -60,14 +69,32 @@ def _greeks(rows: list[dict[Any, Any]], keys: list[str]) -> list[Table]:
     for row in rows:
         n_assets = sum(str(key).startswith("asset_") and isinstance(row[key], str) for key in row)
         has_any = n_assets or any(not formats.missing(row.get(name)) for name in names)
-        for number in range(1, max(n_assets, 1) + 1) if has_any and not np.isnan(row["price"]) else ():
-            own = {name: row.get(f"{name}_{number}", "") for name in ("asset", *PER_ASSET)}
-            lines.append(row | own | {name: "" for name in names if number > 1 and name not in PER_ASSET})
+        if not has_any or np.isnan(row["price"]):
+            continue
+        for number in range(1, max(n_assets, 1) + 1):
+            line = row | {"asset": row.get(f"asset_{number}", "")}
+            lines.append(line | _greek_cells(row, names, number, "", ".6g"))
+            if row["pricer"] == "reference":
+                errors = _greek_cells(row, names, number, "_stderr", ".1e")
+                lines.append(line | errors | {"pricer": "its standard error"})
     if not lines:
         return []
-    keys = keys + ["asset"] * any(name in PER_ASSET for name in names)
-    columns = _keys(lines, keys) | {name: [_number(line[name], ".6g") for line in lines] for name in names}
+    if any(name in PER_ASSET for name in names):
+        keys = [*keys, "asset"]
+    columns = _keys(lines, keys) | {name: [line[name] for line in lines] for name in names}
     return [Table("Greeks", columns, len(keys), legend=_UNITS)]
+
+
+def _greek_cells(
+    row: dict[Any, Any], names: list[str], asset: int, suffix: str, style: str
+) -> dict[str, str]:
+    cells = dict.fromkeys(names, "")
+    for name in names:
+        if name in PER_ASSET:
+            cells[name] = _number(row.get(f"{name}_{asset}{suffix}", ""), style)
+        elif asset == 1:
+            cells[name] = _number(row.get(f"{name}{suffix}"), style)
+    return cells
 
 
 def _keys(rows: list[dict[Any, Any]], keys: list[str]) -> dict[str, list[str]]:
@@ -75,10 +102,6 @@ def _keys(rows: list[dict[Any, Any]], keys: list[str]) -> dict[str, list[str]]:
 
 
 def _number(value: Any, style: str) -> str:
-    return (
-        value
-        if isinstance(value, str)
-        else formats.MISSING
-        if formats.missing(value)
-        else format(value + 0.0, style)
-    )
+    if isinstance(value, str):
+        return value
+    return formats.MISSING if formats.missing(value) else format(value + 0.0, style)

@@ -49,11 +49,10 @@ def tally(frame: pd.DataFrame) -> list[Table | str]:
     if unit == "money":
         columns["net total"] = [formats.error(attrs["total"], unit, signed=True)]
         columns["gross total"] = [formats.error(attrs["gross"], unit)]
-    legend = (
-        "undecided: the error is within 3 standard errors of the tolerance, or there is no reference."
-        + " `--tighten` computes a more precise reference for those alone." * ("tightened" not in attrs)
-    )
-    return [Table("", columns, 0, legend=legend * bool(attrs["verdicts"]["undecided"]))]
+    legend = "undecided: the error is within 3 standard errors of the tolerance, or there is no reference."
+    if "tightened" not in attrs:
+        legend += " `--tighten` computes a more precise reference for those alone."
+    return [Table("", columns, 0, legend=legend if attrs["verdicts"]["undecided"] else "")]
 
 
 def breaches(frame: pd.DataFrame, count: int) -> list[Table | str]:
@@ -94,25 +93,33 @@ def origin(dataset: xr.Dataset, pricer: str, where: Where) -> list[str]:
     if not Region(dataset).about.get(pricer, {}).get("quoted"):
         return []
     found = matches(dataset, pricer, where=where)
-    if not len(found):
-        return [
-            f"No method in this store gives the prices of {pricer} to within their rounding. To try every "
-            'method, write methods = "all" in the study and run it with `--update`.'
-        ]
-    sentences = []
-    for kind, rows in found.groupby("contract", sort=False):
-        top = rows.iloc[0]
-        names = formats.listed(rows.loc[rows["matched"] == top["matched"], "pricer"].tolist())
-        score = f"{top['matched']:,} of {top['quotes']:,} quotes"
-        if top["exact"] >= top["matched"]:
-            finding = (
-                f"{pricer} agrees with the reference to within rounding and noise, and so with {names} "
-                f"({score}). That does not tell its method."
-            )
-        else:
-            finding = f"the prices of {pricer} are those of {names}, to within their rounding ({score})."
-        sentences.append(f"{CONTRACTS.get(str(kind), 'All contracts')}: {finding}")
-    return sentences
+    sentences = [
+        f"{CONTRACTS.get(str(kind), 'All contracts')}: {_finding(pricer, rows)}"
+        for kind, rows in found.groupby("contract", sort=False)
+    ]
+    return sentences or [
+        f"No method in this store gives most prices of {pricer}. `sweep explain` tries every built-in one."
+    ]
+
+
+def _finding(pricer: str, rows: pd.DataFrame) -> str:
+    """What the `matches` of one kind of contract say."""
+    top = rows.iloc[0]
+    tied = (rows["near"] == top["near"]) & (rows["matched"] == top["matched"])
+    names = formats.listed(rows.loc[tied, "pricer"].tolist())
+    score = f"{top['near']:,} of {counted(top['quotes'], 'quotes')}"
+    if top["exact"] >= top["near"]:
+        return (
+            f"{pricer} agrees with the reference to within rounding and noise, and so with {names} "
+            f"({score}). That does not tell its method."
+        )
+    if top["matched"] < 0.9 * top["near"]:
+        return (
+            f"the prices of {pricer} are close to those of {names}, which leaves under 1% of their "
+            f"error unexplained, or only their rounding ({score})."
+        )
+    score = f"{top['matched']:,} of {counted(top['quotes'], 'quotes')}"
+    return f"the prices of {pricer} are those of {names}, to within their rounding ({score})."
 
 
 def limits(frame: pd.DataFrame) -> list[Table | str]:
@@ -132,9 +139,15 @@ def limits(frame: pd.DataFrame) -> list[Table | str]:
         for name, (low, high) in attrs["ranges"].items()
     )
     draws = "trades" if attrs["unit"] == "trades" else "markets"
-    rule = f"Limits for {who} at {within}:" if attrs["rule"] else f"No limit is needed for {who} at {within}"
+    if attrs["rule"]:
+        opening = f"Limits for {who} at {within}:"
+    elif attrs["breaches"]:
+        breached = counted(attrs["breaches"], attrs["unit"])
+        opening = f"{who} is not within {within} in {breached}, which is inside the share that is allowed."
+    else:
+        opening = f"No limit is needed for {who} at {within}."
     return [
-        rule if attrs["rule"] else f"{rule} on the half of the {draws} that a rule is fitted on.",
+        opening,
         Verbatim(attrs["rule"]),
         Table("", columns),
         f"Of the {test.covered_markets:,} test {draws} inside, {test.breached_markets:,} had a breach. "

@@ -25,6 +25,9 @@ def market_features(batch: Batch, stdev: Array) -> dict[str, Array]:
             variances, spreads = (np.where(forwards != 0, each, 0.0) for each in _variances(batch))
             apart = (np.abs(forwards) * np.sqrt(spreads)).sum(axis=1)
         hedge = np.where(apart == 0, 0.0, np.maximum(1 - stdev / apart, 0.0))
+    notional = np.maximum(forwards.clip(min=0).sum(axis=1), -forwards.clip(max=0).sum(axis=1))
+    if batch.model.fx in ("quanto", "flexo"):  # the forwards are foreign, and the price is domestic
+        notional = notional * batch.model.fx_spot
     return {
         "n_assets": np.full(len(batch), float(batch.n_assets)),
         "n_terms": np.count_nonzero(forwards, axis=1).astype(float),
@@ -32,7 +35,7 @@ def market_features(batch: Batch, stdev: Array) -> dict[str, Array]:
         "maturity": batch.maturity,
         "total_volatility": np.sqrt(variances.max(axis=1, initial=0.0)),
         "hedge": hedge,
-        "notional": np.maximum(forwards.clip(min=0).sum(axis=1), -forwards.clip(max=0).sum(axis=1)),
+        "notional": notional,
     }
 
 

@@ -72,3 +72,14 @@ def test_a_run_of_one_scenario_shows_its_prices(run, capsys):
     print_summary(run(ONE | {"methods": ["icub", "levy"]}))
     rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()]
     assert ["icub", "7.24266500"] in rows and ["reference", "7.24266500"] in rows
+
+
+def test_the_references_greeks_come_with_their_standard_errors(capsys, tmp_path):
+    stated = {"greeks": ["vega", "theta"], "reference": {"engine": "plain", "paths": 4096}}
+    study = save(ONE | stated, tmp_path / "one.toml")
+    exact, reference = json.loads(command(capsys, "price", study, "-m", "icub", "--format", "json").out)
+    for name in ("vega_1", "vega_2", "theta"):
+        assert 0 < abs(reference[name] - exact[name]) < 4 * reference[f"{name}_stderr"] < abs(exact[name]) * 5
+        assert exact[f"{name}_stderr"] is None
+    lines = [line.split() for line in command(capsys, "price", study, "-m", "icub").out.splitlines()]
+    assert ["8", "its", "standard", "error", "wti", f"{reference['vega_2_stderr']:.1e}"] in lines
