@@ -21,8 +21,25 @@ from sweep._commands.run import run
 from sweep._commands.show import show
 from sweep._commands.status import status
 from sweep._commands.summary import summary
+from sweep._commands.table import table
 from sweep._errors import RunError, StudyError
 
+COMMANDS = (
+    init,
+    methods,
+    plan,
+    run,
+    price,
+    status,
+    summary,
+    table,
+    show,
+    report,
+    check,
+    limits,
+    export,
+    diff,
+)
 NOT_FINISHED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 RESUME = "What was finished is kept: run the command again, without --overwrite, to resume."
 
@@ -34,7 +51,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, price, plan, status, summary, check, limits, show, report, export, diff, methods, init):
+for command in COMMANDS:
     app.command()(command)
 
 

@@ -89,4 +89,4 @@ def summary(
     dataset = open_store(path)
     each = [{"quantity": name} for name in names(quantity)] if "quantity" in given else [{}]
     lead = search_findings(dataset, where) if query == Query.ranking and not by else []
-    show([ask(dataset, where=where, **given | own) for own in each], form, view, lead)
+    show([ask(dataset, where=where, **given | own) for own in each], form, view, lead, dataset.attrs)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from store._for_sweep import PER_DECADE, TELLING, Tiles
 from sweep._present.report.evidence import Evidence
+from sweep._present.report.findings import unlike_times
 from sweep._present.report.labels import place_labels
 from sweep._present.tables import formats
 from sweep._present.tables.ranking import by_contract, rms_bound, rms_resolved, subject
@@ -35,6 +36,7 @@ def charts_of(evidence: Evidence) -> Chart:
         "methods": [formats.shortened(name, LONGEST_LABEL) for name in methods],
         "colors": PALETTE.split(),
         "neutral": NEUTRAL,
+        "unlike_times": unlike_times(evidence),
         "maps": _maps(evidence, methods),
         "work": None if evidence.search else _work(evidence, methods),
         "runtime": _runtime(evidence, methods),
@@ -79,7 +81,11 @@ def _maps(evidence: Evidence, methods: list[str]) -> Chart | None:
         return preference[view[-1]], 1 - wins.max() / wins.sum() if wins.any() else 0
 
     openings = sorted(pairs or evidence.views, key=contrast, reverse=True)
+    opening = evidence.views[openings[0]]
+    resolved_share = opening.rms_resolved[order].mean(axis=1)
     return {
+        # The best method whose map is not mostly the reference's noise.
+        "method": int(np.argmax(resolved_share >= 0.9 * resolved_share.max())),
         "variables": [
             {
                 "name": bins.name,

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 import store
+from pricing import METHODS
 from store._for_sweep import (
     STRIKE_DIMS,
     TELLING,
@@ -56,6 +57,16 @@ class Evidence:
     variables: list[Bins] = field(default_factory=list)
     views: dict[tuple[int, ...], Tiles] = field(default_factory=dict)
     unmapped: list[str] = field(default_factory=list)
+
+    @property
+    def own_methods(self) -> list[str]:
+        """The users' Python functions, as against built-in methods and quotes."""
+        about = self.region.about
+        return [
+            label
+            for label in self.region.pricers
+            if label in about and about[label]["name"] not in METHODS and not about[label].get("quoted")
+        ]
 
 
 def gather(

@@ -3,6 +3,7 @@
 import importlib
 import logging
 import math
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -45,7 +46,7 @@ def write_figures(charts: Chart, folder: str | Path, suffix: str, quantity: str)
 
     written = []
     with matplotlib.rc_context(STYLE):
-        for name, figure in _figures(charts, f"{quantity}-" * (quantity != "price")):
+        for name, figure in _figures(charts, "" if quantity == "price" else f"{quantity}-"):
             with replacing(f"{folder}/{name}.{suffix}") as draft:
                 figure.savefig(draft, format=suffix, dpi=200, metadata=UNDATED.get(suffix))
             written.append(Path(folder, f"{name}.{suffix}"))
@@ -155,6 +156,11 @@ def _best(charts: Chart) -> Any:
     return figure
 
 
+def _time_caveat(figure: Any, charts: Chart) -> None:
+    if caveat := charts["unlike_times"]:
+        figure.supxlabel(_plain(textwrap.fill(caveat, 100)), fontsize=7.5, color="#5c6877")
+
+
 def _work(charts: Chart) -> Any:
     from matplotlib.figure import Figure
 
@@ -162,9 +168,12 @@ def _work(charts: Chart) -> Any:
     # Laid out by hand, in points, since the names are placed for a plot of a known size.
     box, left, below, above = (400.0, 200.0), 56, 40, 22
     width, height = left + box[0] + 12, len(panels) * (below + box[1] + above)
+    foot = 22 if charts["unlike_times"] else 0
+    height += foot
     figure = Figure(figsize=(width / 72, height / 72))
+    _time_caveat(figure, charts)
     for at, panel in enumerate(panels[::-1]):
-        bottom = at / len(panels) + below / height
+        bottom = (foot + at * (below + box[1] + above) + below) / height
         axes, points = (
             figure.add_axes((left / width, bottom, box[0] / width, box[1] / height)),
             panel["points"],
@@ -183,9 +192,9 @@ def _work(charts: Chart) -> Any:
         )
         axes.set(xlim=np.power(10, panel["ranges"][0]), ylim=np.power(10, panel["ranges"][1]))
         axes.set_title(panel["name"], loc="left")
-        key = "blue: none is better in both" + "; triangle: at most" * (
-            not all(p["resolved"] for p in points)
-        )
+        key = "blue: none is better in both"
+        if not all(point["resolved"] for point in points):
+            key += "; triangle: at most"
         axes.set_title(key, loc="right", fontsize=7.5, color="#5c6877")
         axes.grid()
     return figure
@@ -197,6 +206,7 @@ def _runtime(charts: Chart, lines: list[Chart], timing: str) -> Any:
     columns = math.ceil(len(lines) / 22)
     figure = _figure(5.2 + 1.3 * columns, 4.2)
     axes = figure.subplots()
+    _time_caveat(figure, charts)
     for line in lines:
         turn, at = divmod(line["method"], len(charts["colors"]))
         color, style = charts["colors"][at], ("o-", "s:", "^--")[turn % 3]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricing import METHODS
 from store._for_sweep import KINDS
 from sweep._present.report.evidence import Evidence
 from sweep._present.tables import formats
@@ -13,6 +14,7 @@ from sweep._present.tables.ranking import rms_bound, rms_resolved
 
 FASTER = 3  # times, for a less accurate method to be worth naming
 CHOICES = 3  # for each kind of contract
+MAX_OWN = 8  # users' methods beside those
 BREACHES = {
     "negative": "negative prices",
     "not_monotone": "prices that are not monotone in strike",
@@ -28,6 +30,23 @@ def choices(rows: pd.DataFrame) -> list[Any]:
         if not chosen or row.seconds * FASTER <= chosen[-1].seconds:
             chosen.append(row)
     return chosen[:CHOICES]
+
+
+def with_own(rows: pd.DataFrame, own: list[str]) -> list[Any]:
+    """The `choices`, and with them the users' own methods wherever those rank."""
+    named = {*(row.Index for row in choices(rows)), *own[:MAX_OWN]}
+    return [row for row in rows.itertuples() if row.Index in named and row.compared]
+
+
+def unlike_times(evidence: Evidence) -> str:
+    """The caveat of a plot that sets Python functions beside compiled code."""
+    own = evidence.own_methods
+    if not own or not any(about["name"] in METHODS for about in evidence.region.about.values()):
+        return ""
+    return (
+        f"Called from Python: {formats.listed(own)}. The others are compiled and run in batches, "
+        "so the times compare implementations and not formulas."
+    )
 
 
 def advice(rows: pd.DataFrame) -> Iterator[str]:

@@ -14,7 +14,6 @@ from sweep._present.tables import formats
 from sweep._present.tables.table import Table, Verbatim
 
 MAX_CELLS = 4000  # of one table
-LONG = 40  # rows, beyond which a table scrolls
 LONGEST_CELL = 240
 
 
@@ -92,14 +91,14 @@ def table(content: Table) -> str:
     cut = f"The first {shown:,} of {len(content):,} rows." if shown < len(content) else ""
     return (
         (f"<h3>{prose(content.title)}</h3>" if content.title else "")
-        + f'<div class="scroll{" long" * (shown > LONG)}">'
+        + '<div class="scroll">'
         + f"<table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
         + "".join(note(line) for line in [*content.legend.split("\n"), cut] if line)
     )
 
 
 def note(sentence: str) -> str:
-    return f'<p class="note">{prose(sentence)}</p>'
+    return f'<p class="note">{prose(sentence)}</p>' if sentence else ""
 
 
 def folded(title: str, content: str) -> str:

@@ -282,7 +282,7 @@
   const has = (id) => document.getElementById(id) !== null;
   if (has("errors")) {
     const pickers = wire("errors", ["method", "x", "y", "statistic"], drawErrors);
-    offer(pickers.method, [...charts.methods.entries()]);
+    offer(pickers.method, [...charts.methods.entries()], charts.maps.method);
     offer(pickers.statistic, [["rms", `RMS ${charts.subject}`], ["worst", `worst ${charts.subject}`]]);
     offerAxes(pickers, "all methods", charts.maps.opening.errors);
     drawErrors(pickers);

@@ -10,10 +10,12 @@ from sweep._present.report import findings, markup, provenance
 from sweep._present.report.charts import Chart
 from sweep._present.report.evidence import Evidence
 from sweep._present.tables import answers, formats, ranking
+from sweep._present.tables.method_key import meanings
 from sweep._present.tables.table import Table
 from sweep._words import counted
 
 MAX_REASONS = 50
+OPEN_KEY = 12  # methods, beyond which their key is folded
 
 
 def page(evidence: Evidence, charts: Chart) -> str:
@@ -51,31 +53,47 @@ def _answer(evidence: Evidence, charts: Chart) -> str:
         return markup.blocks([findings.scale(evidence), *evidence.search])
     panels = charts["work"]["panels"] if charts["work"] else []
     cards = "".join(
-        _card(name, rows, markup.chart(f"work{at}") if panels and panels[at]["points"] else "")
+        _card(
+            name,
+            rows,
+            evidence.own_methods,
+            markup.chart(f"work{at}") if panels and panels[at]["points"] else "",
+        )
         for at, (name, rows) in enumerate(ranking.by_contract(summary))
     )
     legend = (
         f"Each table has the most accurate method, then the best of those at least {findings.FASTER} times "
-        "as fast. Only methods that price every case compete. In the plots, down and to the left is better; "
+        "as fast, and any of your own. Only methods that price every case compete. "
+        "In the plots, down and to the left is better; "
         "no method beats a blue one in both; point at a grey one for its name. A triangle, < or brackets "
         "mean that the error is within the reference's noise."
     )
     return (
         markup.blocks([f"{findings.scale(evidence)} {ranking.worst_caveat(summary)}"])
         + f'<div class="panels cards">{cards}</div>'
-        + markup.note(legend)
+        + markup.note(f"{legend} {findings.unlike_times(evidence)}")
+        + _method_key(evidence)
     )
 
 
-def _card(name: str, rows: pd.DataFrame, chart: str) -> str:
-    chosen, unit = findings.choices(rows), rows.attrs["error_unit"]
-    suffix = " (bp)" * (unit == "bp")
+def _method_key(evidence: Evidence) -> str:
+    key = markup.facts(meanings(evidence.region.dataset.attrs, evidence.methods.index))
+    return (
+        key if len(evidence.methods) <= OPEN_KEY else markup.folded("What the methods' names stand for", key)
+    )
+
+
+def _card(name: str, rows: pd.DataFrame, own: list[str], chart: str) -> str:
+    chosen, unit = findings.with_own(rows, own), rows.attrs["error_unit"]
+    suffix = " (bp)" if unit == "bp" else ""
     columns = {
-        "use": [row.Index for row in chosen],
+        "method": [row.Index for row in chosen],
         f"RMS{suffix}": [ranking.rms_text(row, unit) for row in chosen],
         "worst seen": [ranking.worst_text(row, unit) for row in chosen],
         "time": [formats.duration(row.seconds) for row in chosen],
     }
+    if any(pd.isna(row.place) for row in chosen):
+        columns["priced"] = [formats.share(row.coverage) for row in chosen]
     count = counted(rows["cells"].iloc[0], rows.attrs["unit"])
     table = markup.table(Table("", columns)) if chosen else markup.blocks(["No method can be ranked here."])
     advice = "".join(map(markup.note, findings.advice(rows)))
@@ -119,7 +137,8 @@ def _staircase(summary: pd.DataFrame) -> str:
             "worst seen": [formats.error(row.max, unit) for row in steps.values()],
             "time": [formats.duration(row.seconds) for row in steps.values()],
         }
-        tables += [Table(f"{name}: {ranking.subject(summary)}", columns, 2)] * bool(steps)
+        if steps:
+            tables.append(Table(f"{name}: {ranking.subject(summary)}", columns, 2))
     return markup.blocks(tables) + markup.note(f"{answers.QUALIFYING} None does so for a tighter tolerance.")
 
 
@@ -127,18 +146,17 @@ def _error_maps(evidence: Evidence, charts: Chart) -> str:
     if not charts["maps"]:
         return ""
     count = len(evidence.variables)
-    left_out = [
-        *evidence.unmapped,
-        *["some pairs of axes"] * (len(evidence.views) < count * (count + 1) // 2),
-    ]
+    left_out = list(evidence.unmapped)
+    if len(evidence.views) < count * (count + 1) // 2:
+        left_out.append("some pairs of axes")
+    omitted = f"Left out for size: {', '.join(left_out)}. `sweep summary --by` has them." if left_out else ""
     return (
         markup.chart("errors", {"method": "Method", "x": "Across", "y": "Up", "statistic": "Statistic"})
         + markup.note(
             "A tile pools every scenario in it that the method prices, and all maps share one colour scale. "
             "Grey is within the reference's noise. Blank has no price or no reference."
         )
-        + markup.note(f"Left out for size: {', '.join(left_out)}. `sweep summary --by` has them.")
-        * bool(left_out)
+        + markup.note(omitted)
     )
 
 
@@ -157,6 +175,7 @@ def _runtime(evidence: Evidence, charts: Chart) -> str:
     return (
         markup.blocks(findings.growth(evidence.scaling))
         + markup.chart("runtime", {"timing": "Time"})
+        + markup.note(findings.unlike_times(evidence))
         + markup.folded("Fitted exponents", markup.blocks(answers.scaling(evidence.scaling)))
     )
 
@@ -190,7 +209,7 @@ def _failures(evidence: Evidence) -> str:
             "cells": [formats.count(cells) for _, cells in reasons],
             "reason": [why for (_, _, why), _ in reasons],
         }
-        more = "`sweep status` has the rarer reasons." * (len(evidence.reasons) > MAX_REASONS)
+        more = "`sweep status` has the rarer reasons." if len(evidence.reasons) > MAX_REASONS else ""
         parts.append(Table("Reasons, over the whole store", columns, 2, ("reason",), more))
     checks = markup.blocks(answers.violations(evidence.violations))
     parts += findings.arbitrage(evidence.violations)

@@ -5,13 +5,14 @@ import json
 import math
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from sweep._present.tables import formats
 from sweep._present.tables.documents import latex, markdown
+from sweep._present.tables.method_key import method_key
 from sweep._present.tables.table import Table, render
 
 
@@ -20,15 +21,18 @@ def show(
     form: str,
     view: Callable[[pd.DataFrame], Sequence[Table | str]],
     lead: Sequence[Table | str] = (),
+    store_attrs: Mapping[str, Any] | None = None,
 ) -> None:
     """Print a result, or one for each of several quantities. `lead` goes before its tables.
 
     Its notes qualify it, so they stay with a table; beside data they go to stderr.
+    With the store's attributes, the tables are followed by what their methods' names stand for.
     """
     lines = (note for frame in frames for note in (*frame.attrs.get("unmatched", ()), *frame.attrs["notes"]))
     notes = "\n".join(dict.fromkeys(lines))
     if form not in ("csv", "json"):
-        say([*lead, *(part for frame in frames for part in view(frame)), notes], form)
+        parts = [*lead, *(part for frame in frames for part in view(frame))]
+        say([*parts, method_key(store_attrs or {}, parts), notes], form)
         return
     flats = [frame.reset_index(drop=frame.index.names == [None]) for frame in frames]
     if len(flats) > 1:

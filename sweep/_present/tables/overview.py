@@ -18,7 +18,7 @@ def print_summary(dataset: xr.Dataset) -> None:
     if dataset["reference_status"].size == 1:
         say(scenario(dataset.squeeze(dataset["reference_status"].dims)))
     else:
-        show([ranked(dataset)], "table", overview, search_findings(dataset))
+        show([ranked(dataset)], "table", overview, search_findings(dataset), dataset.attrs)
 
 
 def search_findings(dataset: xr.Dataset, where: Where = None) -> list[Table | str]:

@@ -213,4 +213,7 @@ def worst_caveat(frame: pd.DataFrame) -> str:
     """Why a worst error is not the worst that can happen, unless the store's own notes say so."""
     if frame.attrs["search"]:
         return ""
-    return "Other markets can have larger errors than the worst seen: a [search] looks for them."
+    return (
+        "Other markets can have larger errors than the worst seen. "
+        "`sweep init worst-case` gives a study that searches for them."
+    )

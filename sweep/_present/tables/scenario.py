@@ -7,6 +7,7 @@ import xarray as xr
 
 from store._for_sweep import MARKET_FEATURES, OK, REGIME, RESOLVED, STATUSES, input_notes, quantities
 from sweep._present.tables import formats
+from sweep._present.tables.method_key import method_key
 from sweep._present.tables.table import Table
 
 
@@ -18,10 +19,12 @@ def scenario(cell: xr.Dataset) -> list[Table | str]:
     state = f"{STATUSES[int(cell['reference_status'])]}, {int(cell['reference_paths']):,} paths"
     described = ", ".join(f"{name} {formats.label(value)}" for name, value in facts.items())
     cell = cell.isel(pricer=np.abs(cell["error"].values).argsort(kind="stable"))
+    prices = _prices(cell)
     return [
         f"{described}\nreference {reference} ({state})",
-        _prices(cell),
+        prices,
         *(_greek(cell, name) for name in quantities(cell)[1:]),
+        method_key(cell.attrs, [prices]),
         "\n".join(input_notes(cell.attrs)),
     ]
 

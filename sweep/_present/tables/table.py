@@ -17,6 +17,7 @@ class Table:
     words: tuple[str, ...] = ()  # other columns that are aligned left
     legend: str = ""
     optional: tuple[str, ...] = ()  # columns to leave out if that makes the table fit
+    totals: int = 0  # the last rows, which sum up the others
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -56,7 +56,7 @@ def test_the_default_summary(stores):
     assert lines[5] == ["-", "pairs", "50%", "1.00e-01", "1.00e-01", "+1.00e-01", "4", "us"]
     assert ["[red]good", "+2.10e-02", "=1+1", "2", "20"] in lines
     text = " ".join(word for line in lines for word in line)
-    assert "No price here from nowhere" in text and "imprecise in 12 of 12" in text and "[search]" in text
+    assert "No price here from nowhere" in text and "imprecise in 12 of 12" in text and "searches for" in text
 
 
 def test_each_kind_of_contract_has_one_table_with_failures_beside_errors(tmp_path):

@@ -92,13 +92,25 @@ def test_a_method_that_skips_hard_cases_is_neither_advised_nor_plotted(tmp_path)
         "whole": 0.1,
         "pairs": np.where(SIZE == 2, 1e-4, np.nan),
     }
-    dataset = make_store(tmp_path / "s", AXES, errors, n_terms=SIZE)
+    built_in = {label: {"name": "ebs"} for label in errors}
+    dataset = make_store(tmp_path / "s", AXES, errors, n_terms=SIZE, about=built_in)
     pairs, wider = prose(dataset, tmp_path).partition("Each table")[0].split("Wider spreads")
     assert "timepairs0.0100" in pairs and "timewhole10.0" in wider and "priced: skips (50%)" in wider
     charts = charts_of(gather(dataset, None, "price", "bp"))
     assert [charts["methods"][point["method"]] for point in charts["work"]["panels"][1]["points"]] == [
         "whole"
     ]
+
+
+def test_an_own_method_is_in_the_opening_table_and_the_map_opens_on_resolved_errors(tmp_path):
+    errors = {"auto": 1e-7, "cmm": 0.01, "mine": 0.5}
+    about = {"mine": {"name": "desk:mine"}, "cmm": {"summary": "conditional moments"}}
+    dataset = make_store(tmp_path / "s", AXES, errors, about=about)
+    opening = prose(dataset, tmp_path).partition("Ranking")[0]
+    assert "mine50.0" in opening and "Called from Python: mine." in opening
+    assert "cmmconditional moments" in opening
+    charts = charts_of(gather(dataset, None, "price", "bp"))
+    assert charts["methods"][charts["maps"]["method"]] == "cmm"
 
 
 @given(st.integers(0, 2**32), st.integers(2, 25))
