@@ -35,8 +35,8 @@ def _search(market: LognormalSum, loadings: Array, strikes: Array, starts: Array
 
     Each side's log is convex. Only the falling side's curvature enters, which keeps each step a descent.
     """
-    logs = np.log(np.abs(market.f)) - 0.5 * market.deviations**2
-    sign = np.where(np.sign(market.f) @ np.exp(logs) > strikes, -1.0, 1.0)[:, None, None]
+    medians = market.sizes(np.zeros(len(market.f)))[0]
+    sign = np.where(np.sign(market.f) @ medians > strikes, -1.0, 1.0)[:, None, None]
     rises, cash = (sign * market.f > 0).astype(float), sign * strikes[:, None, None]
     m = min(_LEADING, loadings.shape[1])
     pairs = (loadings[:, :m, None] * loadings[:, None, :m]).reshape(len(loadings), -1)
@@ -48,13 +48,14 @@ def _search(market: LognormalSum, loadings: Array, strikes: Array, starts: Array
     multiplier, trust, before = np.ones(distances.shape), np.full(distances.shape, 1.5), distances
     moving = np.ones(distances.shape, dtype=bool)
     for _ in range(_STEPS):
-        terms = np.exp(u @ loadings.T + logs)
+        terms, elasticities = market.sizes(u @ loadings.T)
         up = terms * rises
         down = terms - up
         above, below = _total(up) + np.maximum(-cash, 0.0), _total(down) + np.maximum(cash, 0.0)
-        shares, h = down / below, np.log(above / below)
+        shares, h = down / below * elasticities, np.log(above / below)
         pull = shares @ loadings
-        gradient = (up / above) @ loadings - pull
+        gradient = (up / above * elasticities) @ loadings - pull
+        shares *= elasticities
         slope, radius = np.sqrt(_total(gradient * gradient)), np.sqrt(_total(u * u))
         miss = np.abs(h) / slope
         distance = radius + np.minimum(20 * miss, 5 + 2 * miss)

@@ -27,8 +27,7 @@ from pricing._conditional.tails import spread_out
 from pricing._types import Array, Mask
 
 _WIDENING = 1.5  # shared among the factors by their importance
-_VOLATILE = 0.9  # a term's mean is out of reach beyond this many sampling widths
-_FAR = 0.8  # and the likeliest boundary point beyond this many; a less likely one may be further
+_FAR = 0.8  # the likeliest boundary point is out of reach beyond this many widths, a less likely one further
 _NEGLIGIBLE = 10.0  # a boundary this many standard deviations away adds far less than rounding
 
 
@@ -73,11 +72,10 @@ class SamplingDensity:
 def shared_density(market: LognormalSum, rest: Array, importance: Array) -> SamplingDensity:
     """The density for all strikes near the money, of factors with the loadings `rest`."""
     widths = 1 + _WIDENING * importance / max(importance.sum(), 1e-300)
-    tilts = rest / widths
-    volatile = (tilts * tilts).sum(axis=1) > _VOLATILE**2
-    if not volatile.any():
+    centres, shares = market.tail_centres(rest / widths)
+    if not len(centres):
         return SamplingDensity(widths, np.zeros((1, len(widths))), np.ones(1))
-    centres, shares = _merged(tilts[volatile], np.abs(market.f[volatile]) / market.gross, np.sum)
+    centres, shares = _merged(centres, shares, np.sum)
     return SamplingDensity(widths, np.vstack([np.zeros((1, len(widths))), centres]), np.append(1.0, shares))
 
 
