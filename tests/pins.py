@@ -1,7 +1,8 @@
 """The numbers that each version of the numerics gives, so that none can move unless its version does.
 
 Pins come from the code itself, and prove no number right. After adding a method or raising a version,
-``python -m tests.pins NAME...`` records the new numbers. It never rewrites those of a recorded version.
+``python -m tests.pins NAME...`` records the new numbers; after adding a model or raising its version, give no
+name. It only adds rows, and never rewrites one.
 """
 
 import json
@@ -13,7 +14,8 @@ import numpy as np
 
 import pricing
 import sweep
-from pricing import GBM, HuangKou, MeanReverting, Option
+from pricing import GBM, HuangKou, Leg, MeanReverting, Option
+from pricing._models.registry import MODELS, VERSIONS
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._registry import lookup
 from sweep._study.scenarios.markets import SCENARIO_VERSION
@@ -21,6 +23,7 @@ from sweep._study.scenarios.markets import SCENARIO_VERSION
 FOLDER = Path(__file__).parent / "data" / "pins"
 NAMES = (*pricing.METHODS, "reference", "scenarios")
 GREEKS = ("delta", "gamma", "vega", "cega", "theta", "rho")
+CHEAPER = {"mc": {"paths": 2000}, "auto": {"tolerance": 0.02}}
 
 TWO = {"spot": [100, 83], "volatility": [0.34, 0.21], "correlation": 0.45, "rate": 0.03}
 FOUR = {
@@ -42,6 +45,47 @@ CONTRACTS = {
     "currency": (Option([1, 0.5], [140, 175], 1.0), GBM(**TWO, **FX, foreign_rate=0.01)),
     "jumps": (Option([1, -1], [5, 25], 1.0), HuangKou(**TWO, **JUMPS, **COMMON)),
     "spikes": (Option([1, 1], [170, 200], 1.0), MeanReverting(**TWO, **SPIKES, reversion=[2, 1])),
+}
+LEGS = [
+    Leg(0, 1, fixing_times=[-0.1, 0.3, 0.6], past_fixings=[97]),
+    Leg(1, -0.8, fixing_times=[0.45]),
+]
+CURVES = {
+    "rate_curve": {"times": [0.25, 1], "values": [0.02, 0.04]},
+    "forward_curve": {"times": [0.2, 0.9], "values": [[101, 96], [82, 87]]},
+    "volatility_curve": {"times": [0.4, 0.8], "values": [[0.36, 0.31], [0.2, 0.24]]},
+}
+DATED = [
+    Leg(0, 1, start="2026-05-08", end="2026-05-15", past_average=98),
+    Leg(1, -1, fixing_times=["2026-06-19"]),
+]
+CONVERTED = [Leg(0, 1, currency=3), Leg(1, 0.5, currency=3, quanto=True), Leg(2, -20)]
+CLOCK = {"clock_variance": 0.2, "clock_drift": [-0.15, -0.05]}
+VARIANCE = {"variance_reversion": 1.5, "variance_volatility": 1.2, "variance_correlation": [-0.5, -0.3]}
+MARKETS = {
+    "gbm": TWO,
+    "normal": TWO | {"volatility": [30, 18]},
+    "merton": TWO | JUMPS | COMMON,
+    "huang_kou": TWO | JUMPS | COMMON,
+    "mean_reverting": TWO | SPIKES | {"reversion": [2, 1]},
+    "variance_gamma": TWO | CLOCK,
+    "nig": TWO | CLOCK,
+    "heston": TWO | VARIANCE,
+}
+"""Two assets under each model of the registry."""
+OPTIONS = {
+    "european": Option([1, -1], [5, 25], 1.0),
+    "legs": Option(legs=LEGS, strike=[25, 40], maturity=0.7),
+}
+"""What is priced under each model."""
+LOGNORMAL = {
+    "curves": (OPTIONS["legs"], GBM(correlation=0.45, **CURVES)),
+    "shift": (OPTIONS["european"], GBM(**TWO, shift=[20, 5])),
+    "dates": (
+        Option(legs=DATED, strike=[10, 20], maturity="2026-06-30", valuation_date="2026-05-12"),
+        GBM(**TWO),
+    ),
+    "converted": (Option(legs=CONVERTED, strike=[1900, 2600], maturity=1.0), GBM(**FOUR)),
 }
 GENERATED = {"maturity": 1.5, "rate": 0.02, "weight_decay": 0.8, "volatility_spread": 0.3, "moneyness": 0.5}
 STUDIES = {
@@ -77,19 +121,44 @@ def measured(name, **cluster):
     return {key: np.ravel(values) for key, values in (numbers() if numbers else _method(name))}
 
 
+def _contracts():
+    raised = {MODELS[name]: f" ({name} {number})" for name, number in VERSIONS.items()}
+    return [
+        (key + raised.get(type(model), ""), (option, model)) for key, (option, model) in CONTRACTS.items()
+    ]
+
+
+def _under_models():
+    """Contracts under every model, by keys that hold the model's version."""
+    for name, model in MODELS.items():
+        assert name in MARKETS, f"give the model {name} a market in tests/pins.py"
+        contracts = {key: (option, model(**MARKETS[name])) for key, option in OPTIONS.items()}
+        for key, contract in (contracts | LOGNORMAL if name == "gbm" else contracts).items():
+            yield f"{name} {VERSIONS.get(name, 1)}, {key}", contract
+
+
 def _method(name):
-    for key, contract in CONTRACTS.items():
-        greeks = GREEKS if key in ("two assets", "currency") else ()
+    for key, contract in _contracts():
+        greeks = GREEKS if key.startswith(("two assets", "currency")) else ()
         result = pricing.price(*contract, name, greeks=greeks, seed=3)
         yield key, result.price
         yield from ((f"{key}, {greek}", result.greeks[greek][1]) for greek in greeks)
+    for key, contract in _under_models():
+        yield key, pricing.price(*contract, name, seed=3, **CHEAPER.get(name, {})).price
+        if name == "ebs":
+            yield f"{key}, matched", pricing.price(*contract, name, matched=True).price
 
 
 def _reference():
     for engine in ("conditional", "plain"):
-        for key, contract in CONTRACTS.items():
-            greeks = GREEKS if key in ("spread", "jumps") else ()
+        for key, contract in _contracts():
+            greeks = GREEKS if key.startswith(("spread", "jumps")) else ()
             result = pricing.reference(*contract, engine, paths=8192, greeks=greeks, seed=3)
+            yield f"{engine}, {key}", [result.price, result.stderr]
+            yield from ((f"{engine}, {key}, {greek}", result.greeks[greek][1]) for greek in greeks)
+        for key, contract in _under_models():
+            greeks = ("delta", "vega") if key.endswith(("european", "curves")) else ()
+            result = pricing.reference(*contract, engine, paths=1024, greeks=greeks, seed=3)
             yield f"{engine}, {key}", [result.price, result.stderr]
             yield from ((f"{engine}, {key}, {greek}", result.greeks[greek][1]) for greek in greeks)
         tolerance = {"conditional": 2e-5, "plain": 2e-2}[engine]
@@ -108,16 +177,14 @@ def _scenarios(cluster):
 
 def record(name):
     pins = recorded(name)
-    if version(name) not in pins:
-        pins[version(name)] = {
-            key: [float(f"{value:.13g}") if np.isfinite(value) else None for value in values]
-            for key, values in measured(name).items()
-        }
-        versions = (
-            f' "{number}": {{\n' + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in rows.items()) + "\n }"
-            for number, rows in pins.items()
-        )
-        (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(versions) + "\n}\n")
+    rows = pins.setdefault(version(name), {})
+    for key, values in measured(name).items():
+        rows.setdefault(key, [float(f"{value:.13g}") if np.isfinite(value) else None for value in values])
+    versions = (
+        f' "{number}": {{\n' + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in rows.items()) + "\n }"
+        for number, rows in pins.items()
+    )
+    (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(versions) + "\n}\n")
 
 
 if __name__ == "__main__":

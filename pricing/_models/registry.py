@@ -24,6 +24,9 @@ MODELS: dict[str, type[Model]] = {
     "heston": Heston,
 }
 
+VERSIONS: dict[str, int] = {}
+"""The models whose version is above 1. It goes up whenever a change to a model moves prices under it."""
+
 
 def expense(values: Mapping[str, Any], varied: Collection[str] = ()) -> float:
     """Roughly how many times dearer than lognormal ones a study's markets may be; 1 if they are lognormal.

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+import grimp
 import numpy as np
 import pytest
 
 import pricing
 from pricing._fields import per_asset
+from pricing._registry import FAMILIES
 from tests import pins
 
 
@@ -18,10 +20,25 @@ def test_the_numbers_are_those_of_their_version(name, request):
     found = pins.measured(
         name, **({"client": request.getfixturevalue("client")} if name == "scenarios" else {})
     )
-    for key, values in expected.items():
+    assert not found.keys() - expected.keys(), f"record the new rows with: python -m tests.pins {name}"
+    for key, values in found.items():
         # Processors differ in the last bits of a price, and differencing magnifies that.
         tolerance = 1e-6 if key.endswith(pins.GREEKS) else 1e-9
-        np.testing.assert_allclose(found[key], np.array(values, float), tolerance, tolerance, err_msg=key)
+        np.testing.assert_allclose(values, np.array(expected[key], float), tolerance, tolerance, err_msg=key)
+
+
+def test_a_method_that_runs_the_references_code_takes_in_its_version():
+    graph = grimp.build_graph("pricing", cache_dir=None)
+    users = [
+        name
+        for name, family in FAMILIES.items()
+        if any(
+            module.startswith("pricing._reference.")
+            for module in graph.find_upstream_modules(f"pricing._methods.{family}.{name}")
+        )
+    ]
+    assert {"auto", "mc"} <= set(users)
+    assert [name for name in users if not pins.version(name).endswith(f".{pins.version('reference')}")] == []
 
 
 def test_a_new_parameter_enters_the_seed_only_when_it_is_set():

@@ -26,6 +26,7 @@ from pricing._methods.conditioning.sampled_remainder import TILE, Sampler, line_
 from pricing._methods.conditioning.two_leg_greeks import matched_leg_greeks
 from pricing._reference.api import one_thread
 from pricing._reference.run import Estimate, Run
+from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._reference.settings import Settings
 from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes, Indices, Mask
@@ -210,5 +211,6 @@ METHOD = Method(
     },
     any_model=True,
     under_normal="exact",
+    version=f"1.{REFERENCE_VERSION}",
     analytic=lambda batch, names, tolerance: _plan_of(batch, tolerance).greeks(batch, names),
 )

@@ -13,6 +13,7 @@ from pricing._method import Method, Setting, unpriced
 from pricing._numerics.compiled import kernel
 from pricing._reference.market import Market
 from pricing._reference.plain import Paths
+from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._terms.batch import Batch
 from pricing._types import FAILED, OK, Array, Codes
 
@@ -85,4 +86,5 @@ METHOD = Method(
     any_model=True,
     final=True,
     sampled=True,
+    version=f"1.{REFERENCE_VERSION}",
 )
