@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # uv installs no bytecode, and without a cache every process that the tests start would compile Dask again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: quickstart test lint oldest slurm bench findings
+.PHONY: quickstart test lint docs oldest slurm bench findings
 
 quickstart: $(VENV)/.core
 	$(BIN)/sweep run quickstart --out quickstart.zarr
@@ -18,6 +18,10 @@ lint: $(VENV)/.all
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site is written to build/site, and a broken link fails it.
+docs: $(VENV)/.all
+	$(BIN)/zensical build --clean --strict
 
 oldest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
@@ -57,6 +61,6 @@ $(BIN)/uv: | $(BIN)/python
 # pip takes minutes to find versions of botocore that suit both moto and s3fs, and uv seconds.
 # uv does not read pip's settings, so pip takes over where only it can reach an index.
 $(VENV)/.all: pyproject.toml | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint]' \
-		|| $(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint,docs]' \
+		|| $(BIN)/python -m pip install --quiet --editable '.[test,lint,docs]'
 	touch $@ $(VENV)/.core

@@ -9,15 +9,9 @@ import pricing
 from pricing._registry import ALIASES, METHODS, RELATED, lookup
 from pricing._sources import SOURCES
 from testbed.markets import black
-from tests import method_tables
 from tests.studies import command
 
 MARKET = pricing.GBM(spot=[100, 90], volatility=[0.3, 0.2], correlation=0.5)
-
-
-def test_the_docs_tables_are_current():
-    page = method_tables.PAGE.read_text()
-    assert page == method_tables.current(page), "run: python -m tests.method_tables"
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -171,6 +171,15 @@ PARAMETERS: dict[str, Parameter] = _of_models() | {
 }
 DEFAULTS = {key: parameter.default for key, parameter in PARAMETERS.items() if parameter.default is not None}
 
+TABLE_KEYS = {
+    "assets": "A table with a row for each asset, which gives the parameters that it has columns for.",
+    "names": "The assets' names, in the order of every list. Legs need them.",
+    "history": "Past prices, from which any spots, volatilities and correlations not given are estimated.",
+    "columns": "The headings that are not recognised, by column.",
+    "day_first": "Whether `03/04/2027` is in April, if no date in a table tells.",
+}
+"""What may stand among the fixed parameters, and is turned into such before a run."""
+
 MATRICES = tuple(key for key, p in PARAMETERS.items() if p.spec and p.spec.rank == 2)
 PER_ASSET = tuple(
     key for key, p in PARAMETERS.items() if p.spec and p.spec.rank and key not in ("strike", "fixing_times")
@@ -245,7 +254,7 @@ def parameter(key: str) -> Parameter:
         )
     if key not in PARAMETERS:
         stem = next((name for name in INDEXED if str(key).startswith(f"{name}_")), None)
-        near = suggest(key, [*PARAMETERS, "assets", "names"])
+        near = suggest(key, [*PARAMETERS, *TABLE_KEYS])
         one = (
             f" One element of {stem} is set by its number, from 1: {stem}{'_1_2'[: 2 * INDEXED[stem]]}"
             if stem
