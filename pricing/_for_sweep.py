@@ -10,6 +10,7 @@ from pricing._labels import align, checked_names
 from pricing._method import Method, Quotes, unpriced
 from pricing._methods.moments.three_moments import describe
 from pricing._models.base import FX_MODES, Model
+from pricing._models.law import Offer
 from pricing._models.registry import MODELS, expense
 from pricing._reference.cost import estimated_seconds, expected_seconds
 from pricing._reference.run import Estimate, Run
@@ -19,7 +20,7 @@ from pricing._registry import ALIASES, canonical, lookup, unknown
 from pricing._sources import citations
 from pricing._terms.batch import Batch
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, Indices, Mask, choose, suggest
-from pricing._unit_warnings import doubts
+from pricing._unit_warnings import unit_warnings
 
 __all__ = [
     "ALIASES",
@@ -43,6 +44,7 @@ __all__ = [
     "Mask",
     "Method",
     "Model",
+    "Offer",
     "Quotes",
     "Run",
     "Settings",
@@ -59,7 +61,7 @@ __all__ = [
     "common_size",
     "day_count_of",
     "describe",
-    "doubts",
+    "unit_warnings",
     "estimated_seconds",
     "expected_seconds",
     "expense",

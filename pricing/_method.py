@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pricing._greeks.gaussian import gaussian_prices
+from pricing._models.law import Offer
 from pricing._models.matched import can_match, matched
 from pricing._numerics.compiled import kernel
 from pricing._terms.batch import Batch
@@ -84,14 +85,12 @@ class Method:
         ``seconds(n_terms, n_strikes, **settings)``: rough CPU time per market, for sizing tasks.
     failure
         What the status ``failed`` means for this method.
-    any_model
-        If false, markets with jumps are ``not_applicable`` and never reach `formula`.
+    needs
+        What the model must offer; any one of several will do. Other markets are ``not_applicable`` and never
+        reach `formula`. Nor does a closed form, which is then the price, or a contract that has fully fixed.
+        None is for a user's function, which sees every market and decides for itself.
     matchable
         Whether the method takes the setting `MATCHED`.
-    under_normal
-        Under the normal model the method is ``"not_applicable"``, or is ``"exact"`` and gives Bachelier's
-        formula, or has its ``"own"`` way. Only in the last case does `formula` see that model, or a contract
-        that has fully fixed, whose price is otherwise its discounted payoff.
     final
         If true, `formula` gives discounted prices of the kinds asked for, and no parity is applied.
     sampled
@@ -114,9 +113,8 @@ class Method:
     seconds: Callable[..., float]
     failure: str = "the formula gave no finite value"
     settings: Mapping[str, Setting] = field(default_factory=dict)
-    any_model: bool = False
+    needs: Offer | None = Offer.LOGNORMAL
     matchable: bool = True
-    under_normal: Literal["not_applicable", "exact", "own"] = "not_applicable"
     final: bool = False
     sampled: bool = False
     bound: Literal["lower", "upper"] | None = None
@@ -143,19 +141,14 @@ class Method:
         """Discounted prices of the batch's calls and puts; NaN exactly where the status is not ``ok``."""
         if self.matchable and "matched" in settings:
             return self._quote_matched(batch, {key: settings[key] for key in self.settings})
-        if self.under_normal != "own":
-            if batch.model.gaussian:
-                return (
-                    _exact(batch)
-                    if self.under_normal == "exact"
-                    else Quotes(*unpriced(batch, NOT_APPLICABLE))
-                )
+        if self.needs is not None:
+            if batch.closed_form:
+                exact = Offer.CLOSED_FORM in self.needs
+                return _exact(batch) if exact else Quotes(*unpriced(batch, NOT_APPLICABLE))
             if (fixed := batch.fixed) is not None:
                 return self._fill(_exact(batch), ~fixed, batch, settings)
-        if not self.any_model and batch.model.has_jumps:
-            return self._fill(
-                Quotes(*unpriced(batch, NOT_APPLICABLE)), batch.model.lognormal(), batch, settings
-            )
+            if not batch.model.all_lognormal and not (offered := batch.model.offering(self.needs)).all():
+                return self._fill(Quotes(*unpriced(batch, NOT_APPLICABLE)), offered, batch, settings)
         values, status, *errors = self.formula(batch, **settings)
         if not values.shape == status.shape == batch.strikes.shape:
             raise ValueError(f"{self.name} gave {values.shape} prices for {batch.strikes.shape} cells")

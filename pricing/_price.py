@@ -132,7 +132,7 @@ def price(
 
 
 def checked_batch(option: Option, model: Model, seed: int) -> Batch:
-    """The batch of a user's arguments. Doubts about them are warnings to the caller's caller."""
+    """The batch of a user's arguments. Warnings about them go to the caller's caller."""
     if not isinstance(option, Option):
         raise InputError("option", f"must be an Option, not {type(option).__name__}")
     if not isinstance(model, Model):
@@ -141,11 +141,11 @@ def checked_batch(option: Option, model: Model, seed: int) -> Batch:
         if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
             raise InputError("seed", f"must be a whole number that is not negative, not {seed!r}")
         seed = int(seed)
-    batch, found = Batch.of(option, model, seed), option._doubts + model.doubts
+    batch, found = Batch.of(option, model, seed), option._unit_warnings + model.unit_warnings
     if model.correlation_omitted and batch.n_assets > 1:
         found.append("correlation: is not given, so the assets are independent; if so, write correlation=0")
-    for doubt in found:
-        warnings.warn(doubt, InputWarning, stacklevel=3)
+    for message in found:
+        warnings.warn(message, InputWarning, stacklevel=3)
     return batch
 
 
@@ -204,7 +204,7 @@ def _explain(method: Method, batch: Batch, status: Codes, greeks: dict[str, Arra
     notes = []
     if (status == NOT_APPLICABLE).any():
         normal = f"{method.name} does not apply to the normal model, where auto and bachelier are exact"
-        notes.append(normal if batch.model.gaussian else f"{method.name} applies to: {method.applies_to}")
+        notes.append(normal if batch.closed_form else f"{method.name} applies to: {method.applies_to}")
     if (status == FAILED).any():
         notes.append(f"{method.name} failed: {method.failure}")
     if missing := [name for name, values in greeks.items() if np.isnan(values[status == OK]).any()]:

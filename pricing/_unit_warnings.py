@@ -23,7 +23,7 @@ _LIMITS = {
 }
 
 
-def doubts(values: Mapping[str, Any], normal: bool = False) -> list[str]:
+def unit_warnings(values: Mapping[str, Any], normal: bool = False) -> list[str]:
     """A message for each parameter that looks like percent or days.
 
     `values` holds numbers, lists, arrays or curves by the names of the parameters; anything else is passed

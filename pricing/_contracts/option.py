@@ -11,7 +11,7 @@ from pricing._dates import NO_CALENDAR, Calendar, day_count_of
 from pricing._fields import Spec, common_size, lazy, require
 from pricing._labels import PLAIN, align, checked_names
 from pricing._types import Array, InputError, Numbers, choose
-from pricing._unit_warnings import doubts
+from pricing._unit_warnings import unit_warnings
 
 KINDS = ("call", "put")
 _SIGNED, _MATURITY = Spec(1), Spec(0, low=0)
@@ -118,8 +118,8 @@ class Option:
         fields["fixing_times"] = fixing_times
 
     @lazy
-    def _doubts(self) -> list[str]:
-        return doubts({"maturity": self.maturity})
+    def _unit_warnings(self) -> list[str]:
+        return unit_warnings({"maturity": self.maturity})
 
 
 def _checked_maturity(given: Any, calendar: Calendar) -> Numbers:

@@ -83,7 +83,7 @@ def room(batch: Batch, name: str, index: Any = None) -> tuple[Array, Array]:
 def spread_of(batch: Batch) -> tuple[Array, Array]:
     """The width ``(M,)`` over which the Gaussian part smooths the payoff, and the notional that caps it."""
     f, c = batch.forwards, batch.diffusion_covariance
-    if batch.model.gaussian:
+    if batch.closed_form:
         width = np.sqrt(np.maximum(batch.gaussian_variance, 0.0))
         return width, np.abs(f).sum(axis=1) + width
     variance = (f[:, None, :] @ (c + c * c / 2) @ f[:, :, None])[:, 0, 0]  # e^C - 1 to second order
@@ -100,11 +100,11 @@ def scale(batch: Batch, name: str) -> Array:
     width, notional = spread_of(batch)
     certain = width <= 1e-7 * notional  # the payoff is not smoothed: any small step will do
     sizes, levels = np.abs(batch.forwards), batch.model.levels()
-    if batch.model.gaussian:  # like lognormal prices at a level that makes up the notional
+    if batch.closed_form:  # like lognormal prices at a level that makes up the notional
         level = (notional + 1e-300) / (np.abs(batch.term_weights).sum(axis=1) + 1e-300)
         sizes, levels = np.abs(batch.term_weights) * level[:, None], level[:, None]
     exposure, horizon = batch.underlying.by_asset(sizes), batch.underlying.horizon()
-    unit = levels if batch.model.gaussian else np.ones((1, 1))  # of a volatility
+    unit = levels if batch.closed_form else np.ones((1, 1))  # of a volatility
 
     def share(whole: Array, if_certain: float) -> Array:
         part, flat = (width[:, None], certain[:, None]) if whole.ndim == 2 else (width, certain)

@@ -63,8 +63,8 @@ def sensitivities(
 def _closed_forms(
     method: Method, batch: Batch, settings: Mapping[str, Any], names: tuple[str, ...]
 ) -> dict[str, Array]:
-    if batch.model.gaussian:
-        return {} if method.under_normal == "own" else gaussian_greeks(batch, names)
+    if batch.closed_form:
+        return {} if method.needs is None else gaussian_greeks(batch, names)
     return method.analytic(batch, names, **settings) if method.analytic and "matched" not in settings else {}
 
 

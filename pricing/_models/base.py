@@ -32,7 +32,7 @@ from pricing._models import curves
 from pricing._models.docstrings import with_inherited_parameters
 from pricing._models.law import Law
 from pricing._types import Array, Indices, InputError, Numbers, choose
-from pricing._unit_warnings import doubts
+from pricing._unit_warnings import unit_warnings
 
 FX_MODES = ("none", "quanto", "composite", "flexo")
 MOVES = {"delta": PRICES, "vega": ("volatility", "volatility_curve"), "rho": ("rate", "rate_curve")}
@@ -94,9 +94,6 @@ class Model(Stackable, Law):
     converts: ClassVar[bool] = False
     """Whether one asset can be the exchange rate of another."""
 
-    gaussian: ClassVar[bool] = False
-    """Whether the prices themselves are Gaussian, and `covariance` is theirs and not that of their logs."""
-
     _labels: ClassVar[Labels | None] = None  # set on an instance that has names
     correlation_omitted: ClassVar[bool] = False  # likewise
 
@@ -126,7 +123,7 @@ class Model(Stackable, Law):
                 times[key], given[key] = curves.parts(key, given[key], rank)
         if self.names is not None or times or not _UNLABELLED.issuperset(map(type, given.values())):
             self._align()
-        signed = self.gaussian or given.get("shift") is not None
+        signed = self._allows_negative_prices()
         for key, spec in self.specs().items():
             if (value := given[key]) is not None or getattr(type(self), key, 0) is not None:
                 given[key] = (_SIGNED if signed and key in PRICES else spec).check(key, value)
@@ -139,9 +136,12 @@ class Model(Stackable, Law):
         common_size({"names": len(self.names)} | self.extents[1] if self.names else self.extents[1], "assets")
 
     @lazy
-    def doubts(self) -> list[str]:
+    def unit_warnings(self) -> list[str]:
         """A message for each parameter that looks like percent."""
-        return doubts(vars(self), self.gaussian)
+        return unit_warnings(vars(self))
+
+    def _allows_negative_prices(self) -> bool:
+        return False
 
     def _one_of(self, keys: tuple[str, ...]) -> None:
         given = [key for key in keys if getattr(self, key, None) is not None]

@@ -5,10 +5,12 @@ The log of a price over its forward is ``Y = X - diag(C)/2 + J``. ``X ~ N(0, C)`
 ``J`` is the jumps. On a random clock, or with a random variance, ``C`` is zero and ``J`` is the whole of
 ``Y``; the methods named for jumps cover that case too.
 
-A model describes ``J`` three times over, in code that is not shared, so that each checks the others: by its
-log moment function, by pseudo-random draws, and as a `Mixture` of normal laws.
+A model with jumps describes ``J`` three times over, in code that is not shared, so that each checks the others: by its
+log moment function, by pseudo-random draws, and as a `Mixture` of normal laws. Each model states what it
+offers, and is refused where it is asked for more.
 """
 
+import enum
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -16,7 +18,22 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pricing._fields import lazy
-from pricing._types import Array, Mask, Numbers
+from pricing._types import Array, InputError, Mask, Numbers
+
+
+class Offer(enum.Flag):
+    """The forms in which a model can describe a market. A method needs one of some of them."""
+
+    LOGNORMAL = enum.auto()
+    """The covariance of the log prices, which are normal. All the other forms follow from it."""
+    CLOSED_FORM = enum.auto()
+    """The covariance of the prices themselves, which are normal: Bachelier's formula is exact."""
+    LOG_MOMENTS = enum.auto()
+    """`Law.jump_log_moment`."""
+    MIXTURE = enum.auto()
+    """`Law.mixture`, and the draws of `Law.sample_jumps`."""
+    SCORE_MAP = enum.auto()
+    """For each price, an increasing map from a normal score to it."""
 
 
 class Mixture(NamedTuple):
@@ -39,6 +56,9 @@ class Law(ABC):
 
     spot: Numbers
 
+    offers: ClassVar[Offer]
+    """What the model gives for a market that is not `lognormal`."""
+
     switches: ClassVar[tuple[str, ...]] = ()
     """A market is lognormal if all of these parameters are zero."""
 
@@ -49,9 +69,24 @@ class Law(ABC):
     """Whether a characteristic function that has died away stays so. Jumps of nearly one size revive it."""
 
     @lazy
+    def all_lognormal(self) -> bool:
+        return bool(self.lognormal().all())
+
+    @property
     def has_jumps(self) -> bool:
-        """Whether some market is not `lognormal`."""
-        return not self.lognormal().all()
+        """Whether ``J`` has a log moment function, and is other than zero in some market."""
+        return Offer.LOG_MOMENTS in self.offers and not self.all_lognormal
+
+    def offering(self, needs: Offer) -> Mask:
+        """The markets ``(M,)`` that offer one of the `needs`. A lognormal market meets any need."""
+        if (needs & self.offers) & ~Offer.LOGNORMAL:
+            return np.ones(len(self.spot), dtype=bool)
+        return self.lognormal()
+
+    def _require_lognormal(self, lacking: str) -> None:
+        """``J`` is known to be zero only in a lognormal market, and is never assumed to be."""
+        if not self.all_lognormal:
+            raise InputError("model", f"{type(self).__name__} offers no {lacking} for this market")
 
     @abstractmethod
     def lognormal(self) -> Mask:
@@ -77,6 +112,7 @@ class Law(ABC):
         At a real ``u`` it is infinite if the moment does not exist. Off the real axis it is the analytic
         continuation along the line through ``u`` and its real part, whether or not that part has a moment.
         """
+        self._require_lognormal("log moment function")
         return np.zeros(u.shape[:-1], dtype=u.dtype)
 
     def shifted_jump_log_moments(self, u: Any, times: Array) -> Any:
@@ -89,6 +125,7 @@ class Law(ABC):
 
     def sample_jumps(self, rng: np.random.Generator, paths: int, times: Array) -> Array:
         """Draws of ``J``, ``(paths, N)``, for a model of one market."""
+        self._require_lognormal("draws")
         return np.zeros((paths, self.spot.shape[1] * times.shape[1]))
 
     def sampling_bias(self, times: Array) -> float:
@@ -97,11 +134,13 @@ class Law(ABC):
 
     def mixture(self, times: Array) -> Mixture:
         """``J`` as a mixture, for a model of one market that is not lognormal."""
-        raise NotImplementedError(f"{type(self).__name__} gives no mixture")
+        raise InputError("model", f"{type(self).__name__} offers no mixture")
 
 
 class Lognormal(Law):
     """The law of a model that is lognormal at all of its parameters."""
+
+    offers = Offer.LOGNORMAL
 
     def lognormal(self) -> Mask:
         return np.ones(len(self.spot), dtype=bool)

@@ -57,6 +57,9 @@ class Geometric(Model):
                 "shift", 'cannot be used with fx = "composite": give each leg a currency instead'
             )
 
+    def _allows_negative_prices(self) -> bool:
+        return self.shift is not None
+
     @property
     def _quoted(self) -> str:
         return next(key for key in reversed(PRICES) if getattr(self, key) is not None)
@@ -116,10 +119,13 @@ class Geometric(Model):
 
     def _local_forwards(self, times: Array, rate: Array) -> Array:
         if self.forward_curve is not None:
-            early, late, weight = self._on_curve(times)
-            return early + weight * (late - early) if self.gaussian else early * (late / early) ** weight
+            return self._interpolate(*self._on_curve(times))
         forwards = self.spot[:, :, None] * self._growth_of_spot(times, rate)
         return forwards if self.shift is None else forwards + self.shift[:, :, None]
+
+    @staticmethod
+    def _interpolate(early: Array, late: Array, weight: Array) -> Array:
+        return early * (late / early) ** weight
 
     def _growth_of_spot(self, times: Array, rate: Array) -> Array:
         if self.forward is not None:

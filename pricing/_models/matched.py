@@ -7,7 +7,7 @@ import numpy as np
 
 from pricing._fields import PSD_TOLERANCE
 from pricing._models.base import Model
-from pricing._models.law import Law, Lognormal
+from pricing._models.law import Law, Lognormal, Offer
 from pricing._types import Array, Indices, Mask
 
 
@@ -45,6 +45,7 @@ def _second_moments(model: Model, times: Array) -> Array:
 @functools.cache
 def _twin_of(family: Any) -> Any:
     class Twin(Lognormal, family):  # type: ignore[misc]
+        offers = Offer.LOGNORMAL
         jump_log_moment, shifted_jump_log_moments = Law.jump_log_moment, Law.shifted_jump_log_moments
         sample_jumps, sampling_bias = Law.sample_jumps, Law.sampling_bias
         diffusion_covariance = Law.diffusion_covariance

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pricing._fields import lazy
+from pricing._models.law import Offer
 from pricing._models.lognormal import Geometric
 from pricing._types import Array, InputError, Mask
+from pricing._unit_warnings import unit_warnings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,9 +23,9 @@ class Normal(Geometric):
     >>> power = Normal(forward=[-5, 20], volatility=[45, 25], correlation=0.8, rate=0.02)
     """
 
+    offers = Offer.CLOSED_FORM
     refuses = ("shift",)
     converts = False
-    gaussian = True
 
     def __post_init__(self) -> None:
         if "%" in str(self.volatility):
@@ -30,6 +33,17 @@ class Normal(Geometric):
         super().__post_init__()
         if self.fx in ("quanto", "composite"):
             raise InputError("fx", f"{self.fx!r} has no meaning in the normal model: use gbm with a shift")
+
+    @lazy
+    def unit_warnings(self) -> list[str]:
+        return unit_warnings(vars(self), normal=True)
+
+    def _allows_negative_prices(self) -> bool:
+        return True
+
+    @staticmethod
+    def _interpolate(early: Array, late: Array, weight: Array) -> Array:
+        return early + weight * (late - early)
 
     def lognormal(self) -> Mask:
         return np.zeros(len(self.spot), dtype=bool)

@@ -38,7 +38,7 @@ def expected_seconds(batch: Batch, settings: Settings) -> Array:
     give the error after the first round to within a factor of about 2.5.
     """
     f, covariance, lognormal = batch.forwards, batch.diffusion_covariance, batch.model.lognormal()
-    if batch.model.gaussian:
+    if batch.closed_form:
         return np.full(len(batch), 2e-4)
     with np.errstate(all="ignore"):
         along, gross = (covariance @ f[:, :, None])[:, :, 0], np.abs(f).sum(axis=1)

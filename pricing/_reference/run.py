@@ -49,7 +49,7 @@ class Run:
         self.batch, self.settings = batch, settings
         self._strikes, self._strike_of = np.unique(batch.strikes[0] + 0.0, return_inverse=True)
         self._lognormal = bool(batch.model.lognormal()[0])
-        if batch.model.gaussian:
+        if batch.closed_form:
             self._solve()
             return
         n_cells, width = len(self._strike_of), self._estimator.parity.shape[1]

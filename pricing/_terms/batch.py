@@ -1,7 +1,6 @@
 """The unit of work of every method: many markets of one size, times many strikes."""
 
 import dataclasses
-import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,18 +9,11 @@ import numpy as np
 from pricing._contracts.option import Option
 from pricing._fields import lazy
 from pricing._models.base import Model
-from pricing._models.law import Mixture
+from pricing._models.law import Mixture, Offer
 from pricing._terms.layout import count_markets, lay_out, per_market_rows
+from pricing._terms.seeds import market_entropy
 from pricing._terms.underlying import Average, Fixings
 from pricing._types import Array, Indices, Mask
-
-_ALWAYS_IN_SEED = frozenset(
-    """spot volatility correlation rate dividend fx_spot fx_volatility fx_correlation foreign_rate jump_rate
-    jump_mean jump_volatility common_jump_rate common_jump_mean common_jump_volatility common_jump_correlation
-    reversion level seasonality up_rate up_mean down_rate down_mean""".split()  # noqa: SIM905
-)
-"""The parameters of release 1.0, whose seeds hold them at any value. Never add to this set: any other
-parameter enters a seed only away from its default, so that adding one moves no existing number."""
 
 
 @dataclass(eq=False)
@@ -128,6 +120,11 @@ class Batch:
         if not self.model.has_jumps or type(self.model).diffusion_covariance is Model.diffusion_covariance:
             return self.covariance
         return self.to_terms(self.to_terms(self.model.diffusion_covariance(self.times)).mT)
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether the prices themselves are normal, and `covariance` is theirs and not that of their logs."""
+        return Offer.CLOSED_FORM in self.model.offers
 
     @lazy
     def gaussian_variance(self) -> Array:
@@ -256,48 +253,12 @@ class Batch:
         arguments = self.underlying.arguments(markets, maturity)
         return Option(strike=strike, maturity=maturity, kind="put" if put else "call", **arguments)
 
-    def released(self) -> Mask:
-        """Which markets ``(M,)`` can be stated with the arguments of release 1.0."""
-        model = self.model
-        if model.gaussian or any(getattr(model, key) for key in model.curves()):
-            return np.zeros(len(self), dtype=bool)
-        plain = self.underlying.as_average()[0]
-        return plain if model.shifts is None else plain & ~model.shifts.any(axis=1)
-
-    def as_released(self) -> tuple[Array, Array, Model]:
-        """The weights ``(M, n)``, fixing times ``(M, d)`` and stacked model, if all are `released`."""
-        average, model = self.underlying.as_average()[1], self.model
-        if getattr(model, "forward", None) is not None:
-            rate = model.rate if model.fx == "none" else model.foreign_rate
-            model = model.replace(forward=None, dividend=np.repeat(rate[:, None], self.n_assets, axis=1))
-        return (
-            average.asset_weights,
-            average.grid,
-            model if model.shifts is None else model.replace(shift=None),
-        )
-
     def stream(self, market: int, *key: int) -> np.random.SeedSequence:
-        """The seed of a random stream, from `seed`, the market's own parameters and `key`.
-
-        Strikes, kind and the place in the batch play no part. The parameters are rounded to single
-        precision first, so that a last-bit difference between processors keeps the stream.
-        """
+        """The seed of a random stream, from `seed`, the market's own parameters and `key`."""
         if self.origin is not None:
             return self.origin.stream(market, *key)
-        digest = hashlib.sha256(f"{type(self.model).__name__} {self.model.fx}".encode())
-        model, (weights, times) = self.model, self.underlying.identity(market)
-        given = {name: getattr(model, name) for name in sorted((*model.specs(), *model.curves()))}
-        given = {name: value[market] for name, value in given.items() if value is not None}
-        always = [value for name, value in given.items() if name in _ALWAYS_IN_SEED]
-        with np.errstate(over="ignore"):
-            for array in (*weights, self.maturity[market], *times, *always):
-                digest.update(_rounded(array))
-            for name, value in given.items():
-                if name in model.curves():
-                    digest.update(name.encode() + _rounded(value.times) + _rounded(value.values))
-                elif name not in _ALWAYS_IN_SEED and not _is_default(value, getattr(type(model), name, None)):
-                    digest.update(name.encode() + _rounded(value))
-        return np.random.SeedSequence([self.seed, int.from_bytes(digest.digest()[:16])], spawn_key=key)
+        entropy = market_entropy(self.model, self.underlying, self.maturity, market)
+        return np.random.SeedSequence([self.seed, entropy], spawn_key=key)
 
 
 def _same_rows(a: Any, b: Any, n_markets: int) -> Mask:
@@ -312,14 +273,3 @@ def _same_rows(a: Any, b: Any, n_markets: int) -> Mask:
     if isinstance(a, np.ndarray) and a.dtype.kind == "f":
         return np.asarray((a == b).reshape(n_markets, -1).all(axis=1))
     return np.full(n_markets, np.array_equal(a, b))
-
-
-def _rounded(values: Array) -> bytes:
-    return (values + 0.0).astype("<f4").tobytes()
-
-
-def _is_default(value: Array, default: Any) -> bool:
-    """Whether one market's parameter is at its default. That of a matrix stands off the diagonal."""
-    if not isinstance(default, float | int):
-        return False
-    return bool(((value[~np.eye(len(value), dtype=bool)] if value.ndim == 2 else value) == default).all())

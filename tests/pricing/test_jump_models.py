@@ -7,6 +7,7 @@ from scipy.integrate import quad
 import pricing
 from pricing import GBM, HuangKou, InputError, MeanReverting, Option, Status
 from pricing._models.base import Model
+from pricing._models.law import Offer
 from pricing._registry import lookup
 from pricing._terms.batch import Batch
 
@@ -137,7 +138,9 @@ def test_markets_without_a_forward_are_refused_and_named(model, parameters, key)
     assert refusal.value.markets.tolist() == [False, True, False]
 
 
-@pytest.mark.parametrize("method", [name for name in pricing.METHODS if not lookup(name).any_model])
+@pytest.mark.parametrize(
+    "method", [name for name in pricing.METHODS if lookup(name).needs == Offer.LOGNORMAL]
+)
 def test_lognormal_methods_do_not_apply_under_jumps(method):
     for model in MODELS.values():
         for weights in ([1, -1], [1, 1]):

@@ -12,6 +12,7 @@ from pricing._method import Method, unpriced
 from pricing._methods.fourier.half_space import FAILURE
 from pricing._methods.fourier.power_boundary import power_boundary_calls
 from pricing._methods.fourier.terms import Terms
+from pricing._models.law import Offer
 from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
@@ -60,6 +61,6 @@ METHOD = Method(
     # Between a lognormal spread, which can take far less, and one with jumps.
     seconds=lambda n_terms, n_strikes: n_strikes * 3e-6 * n_terms,
     failure=FAILURE,
-    any_model=True,
+    needs=Offer.LOG_MOMENTS,
     version=2,
 )

@@ -9,6 +9,7 @@ import numpy as np
 from pricing._method import Method, unpriced
 from pricing._methods.fourier.half_space import FAILURE, best_half_space_values
 from pricing._methods.fourier.terms import Terms
+from pricing._models.law import Offer
 from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
@@ -32,7 +33,7 @@ METHOD = Method(
     # Between a lognormal spread, which takes a third of this, and one with jumps.
     seconds=lambda n_terms, n_strikes: 6e-6 * n_terms + 1.5e-6 * n_strikes,
     failure=FAILURE,
-    any_model=True,
+    needs=Offer.LOG_MOMENTS,
     version=2,
     bound="lower",
 )

@@ -13,6 +13,7 @@ from pricing._method import Method, unpriced
 from pricing._methods.fourier.half_space import FAILURE
 from pricing._methods.fourier.power_boundary import power_boundary_calls, power_boundary_slopes
 from pricing._methods.fourier.terms import Terms
+from pricing._models.law import Offer
 from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, OK, Array, Codes
 
@@ -41,7 +42,7 @@ METHOD = Method(
     # Between a lognormal spread, which takes a third of this, and one with jumps.
     seconds=lambda n_terms, n_strikes: n_strikes * 3e-6 * n_terms,
     failure=FAILURE,
-    any_model=True,
+    needs=Offer.LOG_MOMENTS,
     version=2,
     bound="lower",
     analytic=analytic,

@@ -24,6 +24,7 @@ from pricing._methods.fourier.half_space import half_space_values
 from pricing._methods.fourier.power_boundary import power_boundary_calls
 from pricing._methods.fourier.terms import Terms
 from pricing._methods.moments.three_moments import mean_and_stdev
+from pricing._models.law import Offer
 from pricing._numerics.compiled import kernel
 from pricing._terms.batch import Batch
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes
@@ -191,5 +192,5 @@ METHOD = Method(
             2_000_000, "the most nodes for a price, which fails at 10,000 times the tolerance", 1e4, 1e9
         ),
     },
-    any_model=True,
+    needs=Offer.LOG_MOMENTS,
 )

@@ -7,6 +7,7 @@ import numpy as np
 
 from pricing._method import Method
 from pricing._methods.moments.three_moments import mean_and_stdev, statuses
+from pricing._models.law import Offer
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf, norm_pdf
 from pricing._terms.batch import Batch
@@ -40,6 +41,5 @@ METHOD = Method(
     formula=formula,
     seconds=lambda n_terms, n_strikes: 1e-7 + 3e-9 * n_terms**2 + 2e-8 * n_strikes,
     failure="the variance overflows",
-    any_model=True,
-    under_normal="exact",
+    needs=Offer.LOG_MOMENTS | Offer.CLOSED_FORM,
 )

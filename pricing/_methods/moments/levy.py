@@ -6,6 +6,7 @@ import numpy as np
 
 from pricing._method import Method
 from pricing._methods.moments.three_moments import mean_and_stdev, statuses
+from pricing._models.law import Offer
 from pricing._numerics.black import black_call
 from pricing._numerics.compiled import kernel
 from pricing._terms.batch import Batch
@@ -38,5 +39,5 @@ METHOD = Method(
     formula=formula,
     seconds=lambda n_terms, n_strikes: 1e-7 + 3e-9 * n_terms**2 + 5e-8 * n_strikes,
     failure="the variance overflows",
-    any_model=True,
+    needs=Offer.LOG_MOMENTS,
 )

@@ -8,6 +8,7 @@ from scipy.special import gammainc, ndtr
 
 from pricing._method import Method
 from pricing._methods.moments.three_moments import mean_and_stdev, statuses
+from pricing._models.law import Offer
 from pricing._terms.batch import Batch
 from pricing._types import NOT_APPLICABLE, Array, Codes
 
@@ -39,5 +40,5 @@ METHOD = Method(
     formula=formula,
     seconds=lambda n_terms, n_strikes: 3e-7 + 5e-9 * n_terms**2 + 4e-7 * n_strikes,
     failure="the variance overflows",
-    any_model=True,
+    needs=Offer.LOG_MOMENTS,
 )

@@ -18,6 +18,7 @@ from pricing._methods.moments.shifted_lognormal import (
     variation,
 )
 from pricing._methods.moments.three_moments import describe, moment_slopes, statuses
+from pricing._models.law import Offer
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_pdf
 from pricing._terms.batch import Batch
@@ -83,6 +84,6 @@ METHOD = Method(
     settings={
         "zero_shift": Setting(False, "where the fitted shift is positive, drop it and match two moments")
     },
-    any_model=True,
+    needs=Offer.LOG_MOMENTS,
     analytic=analytic,
 )

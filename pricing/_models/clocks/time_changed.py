@@ -8,6 +8,7 @@ import numpy as np
 
 from pricing._fields import require
 from pricing._models.base import Model
+from pricing._models.law import Offer
 from pricing._models.lognormal import Geometric
 from pricing._types import Array, Indices
 
@@ -16,6 +17,7 @@ from pricing._types import Array, Indices
 class TimeChanged(Geometric):
     """Geometric Brownian motions in a random business time. Only a lognormal market has a Gaussian part."""
 
+    offers = Offer.LOG_MOMENTS | Offer.MIXTURE
     refuses = ("volatility_curve",)  # the implied volatilities follow from the other parameters
     steady = True
 

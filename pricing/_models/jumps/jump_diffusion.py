@@ -12,7 +12,7 @@ import numpy as np
 
 from pricing._fields import per_asset, per_market, per_pair, require
 from pricing._models.clocks import levy
-from pricing._models.law import Mixture, lasting, steps_of, symmetric_root
+from pricing._models.law import Mixture, Offer, lasting, steps_of, symmetric_root
 from pricing._models.lognormal import Geometric
 from pricing._numerics import quantiles
 from pricing._types import Array, Mask, Numbers
@@ -30,6 +30,7 @@ class JumpDiffusion(Geometric):
     common_jump_volatility: Numbers = per_asset(0.0, low=0)
     common_jump_correlation: Numbers = per_pair(0.0)
 
+    offers = Offer.LOG_MOMENTS | Offer.MIXTURE
     switches = ("jump_rate", "common_jump_rate")
     expense = 5.0
     _exponential: ClassVar[bool]  # whether E is exponential, or else 1

@@ -9,7 +9,7 @@ import numpy as np
 from pricing._fields import per_asset, require
 from pricing._models.base import Model, overlap
 from pricing._models.clocks.levy import log1p_over
-from pricing._models.law import Mixture, faded, steps_of
+from pricing._models.law import Mixture, Offer, faded, steps_of
 from pricing._numerics import quantiles
 from pricing._numerics.compiled import kernel
 from pricing._types import Array, Mask, Numbers
@@ -55,6 +55,7 @@ class MeanReverting(Model):
     down_rate: Numbers = per_asset(0.0, low=0)
     down_mean: Numbers = per_asset(0.0, low=0)
 
+    offers = Offer.LOG_MOMENTS | Offer.MIXTURE
     switches = ("up_rate", "down_rate")
     expense = 5.0
 

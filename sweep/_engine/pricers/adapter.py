@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pricing import Option, Reference, Result
-from pricing._for_sweep import FAILED, NOT_APPLICABLE, OK, Array, Batch, Codes, Method, unpriced
+from pricing._for_sweep import FAILED, NOT_APPLICABLE, OK, Array, Batch, Codes, Mask, Method, Model, unpriced
 from sweep._engine.pricers.faults import explain, of_the_machine
 from sweep._engine.pricers.measure import tally
 
@@ -30,9 +30,8 @@ def adapt(name: str, function: Callable[..., Any]) -> Method:
         formula=functools.partial(_where_seen, _all_at_once if batched else _one_by_one, function),
         seconds=functools.partial(rough_seconds, batched=batched),
         failure="it returned NaN or infinity",
-        any_model=True,
+        needs=None,
         matchable=False,
-        under_normal="own",
         final=True,
     )
 
@@ -48,11 +47,11 @@ def _where_seen(
     if getattr(function, "legs", False):
         return call(function, batch, batch.option, settings)
     values, status = unpriced(batch, NOT_APPLICABLE)
-    errors, seen = values.copy(), batch.released()
+    errors, seen = values.copy(), has_plain_form(batch)
     tally.reasons[NOT_APPLICABLE, UNSEEN] += status[~seen].size
     if seen.any():
         part = batch if seen.all() else batch.take(seen)
-        weights, times, model = part.as_released()
+        weights, times, model = plain_form(part)
 
         def option(markets: int | slice, strike: Any, put: bool) -> Option:
             maturity, fixings = part.maturity[markets], times[markets]
@@ -63,6 +62,24 @@ def _where_seen(
 
         values[seen], status[seen], errors[seen] = call(function, part.replace(model=model), option, settings)
     return values, status, errors
+
+
+def has_plain_form(batch: Batch) -> Mask:
+    """Which markets ``(M,)`` can be stated with the arguments of release 1.0."""
+    model = batch.model
+    if batch.closed_form or any(getattr(model, key) for key in model.curves()):
+        return np.zeros(len(batch), dtype=bool)
+    plain = batch.underlying.as_average()[0]
+    return plain if model.shifts is None else plain & ~model.shifts.any(axis=1)
+
+
+def plain_form(batch: Batch) -> tuple[Array, Array, Model]:
+    """The weights ``(M, n)``, fixing times ``(M, d)`` and stacked model of markets that all have one."""
+    average, model = batch.underlying.as_average()[1], batch.model
+    if getattr(model, "forward", None) is not None:
+        rate = model.rate if model.fx == "none" else model.foreign_rate
+        model = model.replace(forward=None, dividend=np.repeat(rate[:, None], batch.n_assets, axis=1))
+    return average.asset_weights, average.grid, model if model.shifts is None else model.replace(shift=None)
 
 
 def _one_by_one(

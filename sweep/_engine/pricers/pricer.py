@@ -8,7 +8,7 @@ from typing import Any
 
 import cloudpickle
 
-from pricing._for_sweep import Method, lookup
+from pricing._for_sweep import Method, Offer, lookup
 from sweep._engine.pricers.adapter import adapt, rough_seconds
 
 
@@ -39,7 +39,9 @@ class Pricer:
             return rough_seconds(n_terms, n_strikes, self.batched)
         method = lookup(self.name)
         settings = {key: self.settings[key] for key in method.settings}
-        factor = 1 if expense == 1 or "matched" in self.settings else expense * method.any_model
+        factor = 1.0 if "matched" in self.settings else expense
+        if factor > 1 and method.needs == Offer.LOGNORMAL:
+            return 0.0
         return factor * method.seconds(n_terms, n_strikes, **settings)
 
     def record(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pricing import InputError
-from pricing._for_sweep import PSD_TOLERANCE, Model, common_size, doubts
+from pricing._for_sweep import PSD_TOLERANCE, Model, common_size, unit_warnings
 from sweep._study import limits
 from sweep._study.parameters.declared import (
     CURVES,
@@ -78,9 +78,9 @@ def check_study(study: Study) -> None:
 def doubts_of(values: Mapping[str, Any]) -> list[str]:
     """A message for each parameter that looks like percent or days. Values may be arrays of any shape."""
     ignored, normal = dict(unused(DEFAULTS | dict(values))), values.get("model") == "normal"
-    found = doubts({key: value for key, value in values.items() if key not in ignored}, normal)
+    found = unit_warnings({key: value for key, value in values.items() if key not in ignored}, normal)
     for whole, places in elements(values).items():
-        found += doubts({whole: np.hstack(list(places.values()))}, normal)
+        found += unit_warnings({whole: np.hstack(list(places.values()))}, normal)
     return found
 
 
@@ -149,7 +149,7 @@ def _check_sizes(study: Study, values: Mapping[str, Any]) -> None:
 
 def _check_prices(values: Mapping[str, Any]) -> None:
     parts = elements(values)
-    if not MODELS[values["model"]].gaussian and "shift" not in values and "shift" not in parts:
+    if values["model"] != "normal" and "shift" not in values and "shift" not in parts:
         for key in ("spot", "forward"):
             for given in (values.get(key, 1.0), *parts.get(key, {}).values()):
                 Model.specs()["spot"].check(key, np.ravel(given))

@@ -104,7 +104,7 @@ def _alike(keys: list[NDArray[Any]], size: int) -> list[Indices]:
 
 def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Points) -> Group:
     batch, distance = build_markets(values, len(rows), study.seed)
-    if batch.model.gaussian:
+    if batch.closed_form:
         stdev = np.sqrt(np.maximum(batch.gaussian_variance, 0.0))
         forward, skewness = batch.forwards.sum(axis=1), np.zeros(len(batch))
     else:

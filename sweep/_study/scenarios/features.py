@@ -17,7 +17,7 @@ def market_features(batch: Batch, stdev: Array) -> dict[str, Array]:
     """The features that a store keeps of each market, given the standard deviation of its underlying."""
     forwards = batch.forwards
     with np.errstate(all="ignore"):
-        if batch.model.gaussian:  # a price has no logarithm, and may have either sign
+        if batch.closed_form:  # a price has no logarithm, and may have either sign
             weights, variances = batch.term_weights, np.full(forwards.shape, np.nan)
             forwards = np.sign(weights) * np.maximum(np.abs(forwards), np.finfo(float).tiny)
             apart = (np.abs(weights) * np.sqrt(np.einsum("mkk->mk", batch.covariance))).sum(axis=1)

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import pricing
 from pricing import GBM, InputError, Leg, MeanReverting, Normal, Option, Status
 from pricing._terms.batch import Batch
+from sweep._engine.pricers.adapter import has_plain_form, plain_form
 from testbed.markets import black
 
 CASES = json.loads((Path(__file__).parents[2] / "data/contracts.json").read_text())
@@ -246,7 +247,7 @@ def test_a_batch_gives_back_its_contract(case):
     again = Batch.of(batch.option(0, batch.contract_strikes[0], False), batch.model.take(0))
     for name in ("forwards", "covariance", "strikes", "discount"):
         assert getattr(again, name) == pytest.approx(getattr(batch, name), rel=1e-13)
-    assert not batch.released().any()
+    assert not has_plain_form(batch).any()
     for other in CASES:
         assert batch.same_markets(Batch.of(*contract(other))).item() == (other is case)
 
@@ -254,8 +255,8 @@ def test_a_batch_gives_back_its_contract(case):
 def test_legs_on_futures_with_one_schedule_can_be_stated_as_the_release_did():
     legs = [Leg(1, -2, fixing_times=[0.5, 1]), Leg(0, 3, fixing_times=[0.5, 1])]
     batch = Batch.of(Option(legs=legs, strike=0, maturity=1), GBM(forward=[9, 8], volatility=0.3, rate=0.04))
-    weights, times, model = batch.as_released()
-    assert batch.released().all()
+    weights, times, model = plain_form(batch)
+    assert has_plain_form(batch).all()
     assert (weights.tolist(), times.tolist()) == ([[3, -2]], [[0.5, 1]])
     assert (model.spot.tolist(), model.dividend.tolist(), model.forward) == ([[9, 8]], [[0.04, 0.04]], None)
 

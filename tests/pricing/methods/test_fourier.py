@@ -14,6 +14,7 @@ import pricing
 from pricing import GBM, HuangKou, MeanReverting, Merton, Option, Status
 from pricing._methods.fourier.half_space import best_half_space_values, half_space_values
 from pricing._methods.fourier.terms import Terms
+from pricing._models.law import Offer
 from pricing._registry import lookup
 from pricing._terms.batch import Batch
 from testbed.markets import black, random_market
@@ -123,11 +124,22 @@ def test_spikes_with_no_variance_against_lewis_integral(maturity):
 class Crashes(GBM):
     """A new model with only a moment function: each asset loses 30%, at the rate of one crash a year."""
 
+    offers = Offer.LOG_MOMENTS
+
     def lognormal(self):
         return np.zeros(len(self.rate), dtype=bool)
 
     def jump_log_moment(self, u, times):
         return (times[:, :, None] * (0.7**u - 1 + 0.3 * u)).sum(axis=2)
+
+
+def test_what_a_model_does_not_offer_has_no_default():
+    option, model = Option(1, 100, 1), Crashes(spot=100, volatility=0.1)
+    for method in ("mc", "ext_kirk"):
+        assert pricing.price(option, model, method).status == pricing.Status.NOT_APPLICABLE
+    for engine in ("conditional", "plain"):
+        with pytest.raises(pricing.InputError, match="Crashes offers no"):
+            pricing.reference(option, model, engine=engine)
 
 
 @pytest.mark.parametrize("method", FOURIER)
