@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -120,6 +120,12 @@ class Method:
     bound: Literal["lower", "upper"] | None = None
     version: int | str = 1
     analytic: Callable[..., dict[str, Array]] | None = None
+
+    any_model: InitVar[bool] = False  # until mc states its needs
+
+    def __post_init__(self, any_model: bool) -> None:
+        if any_model:
+            object.__setattr__(self, "needs", Offer.MIXTURE)
 
     def configure(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every setting, checked, with the defaults filled in."""

@@ -5,9 +5,9 @@ The log of a price over its forward is ``Y = X - diag(C)/2 + J``. ``X ~ N(0, C)`
 ``J`` is the jumps. On a random clock, or with a random variance, ``C`` is zero and ``J`` is the whole of
 ``Y``; the methods named for jumps cover that case too.
 
-A model with jumps describes ``J`` three times over, in code that is not shared, so that each checks the others: by its
-log moment function, by pseudo-random draws, and as a `Mixture` of normal laws. Each model states what it
-offers, and is refused where it is asked for more.
+A model with jumps describes ``J`` three times over, in separate code, so that each checks the others:
+by its log moment function, by pseudo-random draws, and as a `Mixture` of normal laws. Each model states what
+it offers, and is refused where it is asked for more.
 """
 
 import enum

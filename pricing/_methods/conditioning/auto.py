@@ -24,6 +24,7 @@ from pricing._methods.conditioning.grid_ladder import climb
 from pricing._methods.conditioning.principal_factors import Terms, principal_factors
 from pricing._methods.conditioning.sampled_remainder import TILE, Sampler, line_within
 from pricing._methods.conditioning.two_leg_greeks import matched_leg_greeks
+from pricing._models.law import Offer
 from pricing._reference.api import one_thread
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
@@ -209,8 +210,7 @@ METHOD = Method(
             None, "the error to stay within, in price units; by default 1e-5 of the gross forward", low=0
         )
     },
-    any_model=True,
-    under_normal="exact",
+    needs=Offer.MIXTURE | Offer.CLOSED_FORM,
     version=f"1.{REFERENCE_VERSION}",
     analytic=lambda batch, names, tolerance: _plan_of(batch, tolerance).greeks(batch, names),
 )
