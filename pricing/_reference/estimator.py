@@ -11,6 +11,7 @@ from pricing._reference.market import Engine, Market, MovableEngine
 from pricing._reference.mixed import Mixed
 from pricing._reference.plain import Plain
 from pricing._reference.settings import Settings
+from pricing._reference.smiles.engine import SmileConditional
 from pricing._terms.batch import Batch
 from pricing._types import Array
 
@@ -55,6 +56,8 @@ class Estimator:
 
     def _build(self, settings: Settings) -> Engine:
         market, plain = self.market, settings.engine == "plain"
+        if market.smile is not None and not plain:
+            return SmileConditional(market, self.strikes)
         if not market.jumps:
             return (Plain if plain else Conditional)(market, self.strikes)
         engine: MovableEngine = (Plain if plain else Mixed)(market, self.strikes)
@@ -69,7 +72,7 @@ class Estimator:
         quantities[:] = np.where((self.market.forward > strikes)[:, None], self.parity[cells], 0.0)[:, None]
         if self.engine is not None and rows.any():
             means = self.engine.means(cells[rows], chunk, self.forms.order)
-            if self.market.jumps:
+            if not self.market.lognormal:
                 means.hessians[self.market.unsmoothed(strikes[rows])] = np.nan
             quantities[rows] = self.forms.apply(means)
             for column, engine, weight in self.differences:

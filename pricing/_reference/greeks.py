@@ -5,6 +5,7 @@ law of ``J``. With ``G_k = f_k dV/df_k`` and ``H_kl = f_k f_l d2V/df_k df_l``, t
 ``dV/dC_kl = H_kl / 2``, with or without ``J``. So in a lognormal market each Greek is a fixed linear form in
 ``V``, ``G`` and ``H``: nothing is bumped, and a correlation of 1 or a volatility of 0 needs no special care.
 Where a Greek's parameter also moves the law of ``J``, that part is a difference on common random numbers.
+Under smiles the heat equation fails, so an engine gives ``2 dV/dC`` as a second layer behind ``H``.
 """
 
 from collections.abc import Iterator
@@ -54,7 +55,8 @@ class Forms:
     def __init__(self, market: Market, names: tuple[str, ...]) -> None:
         self.order, discount = order_of(names), market.batch.discount[0]
         by_call, by_gradient, sizes, used = [discount], [np.zeros(len(market.f))], [1.0], [True]
-        by_hessian = [sparse.csr_array((1, market.cov.size))] if self.order == 2 else []
+        layers = 1 if market.smile is None else 2
+        by_hessian = [sparse.csr_array((1, layers * market.cov.size))] if self.order == 2 else []
         for name in names:
             steps = np.atleast_1d(scale(market.batch, name)[0]) ** (2 if name == "gamma" else 1)
             for step, (call, gradient, hessian) in zip(steps, _forms(market, name), strict=True):
@@ -63,7 +65,9 @@ class Forms:
                 sizes.append(1 / step)
                 used.append(bool(call or gradient.any() or hessian.any()))
                 if self.order == 2:
-                    by_hessian.append(sparse.csr_array(discount * hessian.reshape(1, -1)))
+                    row = np.zeros((layers, *hessian.shape))
+                    row[0 if name == "gamma" else -1] = discount * hessian
+                    by_hessian.append(sparse.csr_array(row.reshape(1, -1)))
         self.by_call, self.by_gradient = np.array(by_call), np.array(by_gradient)
         self.by_hessian: Any = sparse.vstack(by_hessian, format="csr") if by_hessian else None
         self.sizes = discount * np.array(sizes)

@@ -7,6 +7,8 @@ import numpy as np
 
 from pricing._conditional.lognormal_sum import LognormalSum
 from pricing._conditional.replicates import Chunk, Means
+from pricing._models.law import Offer
+from pricing._reference.smiles.smile_sum import SmileSum
 from pricing._terms.batch import Batch
 from pricing._types import Array, Mask
 
@@ -22,6 +24,7 @@ class Market(LognormalSum):
 
     `f` are the signed forwards and `cov` is ``C``. ``J`` is all that is not Gaussian: jumps, or the whole
     log price on a random clock. It follows `law`, which is the batch itself unless a Greek has moved it.
+    Under smiles there is no ``J``: the terms are those of `smile`, and `cov` gives their copula.
     """
 
     def __init__(self, batch: Batch, law: Batch | None = None) -> None:
@@ -29,7 +32,14 @@ class Market(LognormalSum):
         self.held = np.flatnonzero(batch.forwards[0])
         last = np.flatnonzero(np.diff(batch.term_legs[self.held], append=-1))
         super().__init__(batch.forwards[0, self.held], self._among_held(batch.covariance), last)
-        self.jumps = bool(len(self.f) and batch.times[0, -1] > 0 and not batch.model.lognormal()[0])
+        self.lognormal = bool(not len(self.f) or batch.times[0, -1] <= 0 or batch.model.lognormal()[0])
+        self.jumps = not self.lognormal and Offer.SCORE_MAP not in batch.model.offers
+
+    @cached_property
+    def smile(self) -> SmileSum | None:
+        if self.lognormal or self.jumps:
+            return None
+        return SmileSum(self.f, self.cov, self.last, self.batch.shapes[0, self.held])
 
     def _among_held(self, matrices: Array) -> Array:
         return matrices[0] if len(self.held) == matrices.shape[1] else matrices[0][self.held][:, self.held]
@@ -86,7 +96,7 @@ class Market(LognormalSum):
     def certain(self, strikes: Array) -> Mask:
         """The strikes at which it is known today whether the option will be exercised."""
         random = self.jumps | (self.deviations > 0)
-        if not random.any() or (not self.jumps and self._moves_as_one and self.forward == 0):
+        if not random.any() or (self.lognormal and self._moves_as_one and self.forward == 0):
             return np.ones(len(strikes), dtype=bool)
         left = strikes - self.f[~random].sum()
         return ((self.f[random] > 0).all() & (left <= 0)) | ((self.f[random] < 0).all() & (left >= 0))

@@ -10,6 +10,7 @@ The error estimate is one standard error, from the spread of the pairs' means.
 import numpy as np
 
 from pricing._method import Method, Setting, unpriced
+from pricing._models.law import Offer
 from pricing._numerics.compiled import kernel
 from pricing._reference.market import Market
 from pricing._reference.plain import Paths
@@ -83,7 +84,7 @@ METHOD = Method(
     seconds=seconds,
     failure="the simulation overflowed",
     settings={"paths": Setting(100_000, "the number of paths", 1, 1e10)},
-    any_model=True,
+    needs=Offer.MIXTURE | Offer.SCORE_MAP,
     final=True,
     sampled=True,
     version=f"1.{REFERENCE_VERSION}",

@@ -1,0 +1,1 @@
+"""The reference of a market whose terms have smiles."""
