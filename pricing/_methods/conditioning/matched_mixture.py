@@ -68,7 +68,7 @@ def mixture_calls(
     """The `wanted` calls ``(M, K)``, or with `slopes` their derivatives in the log forwards."""
     calls, found = np.zeros(wanted.shape), np.zeros((*wanted.shape, terms.f.shape[1] * slopes))
     given = terms.f, terms.covariance, factors.loadings, terms.strikes, wanted
-    _add_markets(*given, grid.lines, grid.reach, grid.softness, orders, _rules(), calls, found)
+    _add_markets(*given, grid.lines, grid.reach, grid.softness, orders, quadrature_rules(), calls, found)
     return found if slopes else calls
 
 
@@ -78,7 +78,7 @@ def line_seconds(n_terms: int, n_strikes: int) -> float:
 
 
 @functools.cache
-def _rules() -> Array:
+def quadrature_rules() -> Array:
     """The nodes and the masses of the rule of each order, for a standard normal factor."""
     rules = np.zeros((_MOST_NODES + 1, 2, _MOST_NODES))
     for order in range(1, _MOST_NODES + 1):
@@ -109,7 +109,7 @@ def _add_markets(
     lines: int, reach: float, softness: float, orders: Indices, rules: Array, calls: Array, slopes: Array,
 ) -> None:  # fmt: skip
     n, depth = f.shape[1], orders.shape[1]
-    kept, steps = np.empty((depth + 1, n)), np.empty((depth, n, _MOST_NODES))
+    steps = np.empty((depth, n, _MOST_NODES))
     for m in range(len(f)):
         count = 0
         for cell in wanted[m]:
@@ -118,12 +118,7 @@ def _add_markets(
             continue
         nodes = even_grid(loadings[m, 0], lines * LANES, reach)
         left = 1.0 if _is_lognormal(covariance[m]) else min((softness * (nodes[1] - nodes[0])) ** 2, 1.0)
-        for k in range(depth + 1):
-            for i in range(n):
-                kept[k, i] = loadings[m, k, i] * math.sqrt(1.0 - left)
-            if k < depth:
-                left = _LEFT / orders[m, k] if orders[m, k] > 1 else 1.0
-        masses = normal_masses(nodes, 1.0)
+        kept, masses = kept_loadings(loadings[m], orders[m], left), normal_masses(nodes, 1.0)
         growth, relative = growths(kept[0], nodes, masses), relative_covariance(covariance[m], kept)
         for k in range(depth):
             order = orders[m, k]
@@ -138,13 +133,25 @@ def _add_markets(
                 f[m], growth, masses, steps, rules, orders[m], first, min(_BLOCK, count - first)
             )
             found, pulls = moments(g, relative, True)
-            laws = _fit(found, weights)
+            laws = fit_laws(found, weights)
             if slopes.shape[2]:
                 _add_slopes(
                     laws, g, moment_slopes(g, relative, pulls, True), strikes[m], wanted[m], slopes[m]
                 )
             else:
-                _add_calls(laws, strikes[m], wanted[m], calls[m])
+                add_calls(laws, strikes[m], wanted[m], calls[m])
+
+
+@kernel
+def kept_loadings(loadings: Array, orders: Indices, left: float) -> Array:
+    """The loadings on what is conditioned on, if the first factor leaves the share `left` of its variance."""
+    kept = np.empty((len(orders) + 1, loadings.shape[1]))
+    for k in range(len(kept)):
+        if k:
+            left = _LEFT / orders[k - 1] if orders[k - 1] > 1 else 1.0
+        for i in range(kept.shape[1]):
+            kept[k, i] = loadings[k, i] * math.sqrt(1.0 - left)
+    return kept
 
 
 @kernel
@@ -193,7 +200,7 @@ def _is_lognormal(covariance: Array) -> bool:
 
 
 @kernel
-def _fit(found: Array, masses: Array) -> Array:
+def fit_laws(found: Array, masses: Array) -> Array:
     """The shifted lognormal laws with the moments `found`. One that is all but normal is slightly skewed."""
     size = len(masses)
     laws = np.empty((8, size))
@@ -223,7 +230,7 @@ def _threshold(laws: Array, strike: float, p: int) -> float:
 
 
 @kernel
-def _add_calls(laws: Array, strikes: Array, wanted: Mask, calls: Array) -> None:
+def add_calls(laws: Array, strikes: Array, wanted: Mask, calls: Array) -> None:
     """Most laws lie wholly on one side of a strike, so only a stretch of each line needs its tail."""
     size = laws.shape[1]
     z, work = np.empty(size), np.empty(size)
