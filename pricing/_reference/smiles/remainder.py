@@ -10,28 +10,33 @@ unbiased however sharp the smiles are. The rule would be noisy where the payoff 
 are added back, times the Taylor coefficients of ``S - K`` there. These have the mean zero over the shift.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing._models.smiles.shapes import REACH, STEP, G
 from pricing._numerics.compiled import kernel
-from pricing._numerics.elementary import exp
+from pricing._numerics.elementary import exp, log
 from pricing._numerics.normal import norm_cdf, norm_pdf
 from pricing._reference.smiles.smile_sum import LARGEST_LOG, SmileSum
 from pricing._types import Array, Mask
 
-_BLOCK = 32  # paths that are evaluated together, while one term's table is in the cache
-_ROOT_STEP = 3e-3  # a step of second order that is this small leaves about its cube
+_BLOCK = 64  # paths that are evaluated together, while one term's table is in the cache
+_ROOT_STEP = 5e-3  # a step of Halley's method that is this small leaves about its cube
+
+# Columns of the points at which a path's remainder is taken.
+_Z = 0
+_E0, _E1, _E2 = 1, 2, 3  # the weights of the Taylor coefficients there
+_SLOPE, _CURVATURE = 4, 5  # of S at a root
+_SIDE = 6  # 1 at a root where S rises, -1 where it falls, and 0 at any other point
 
 
 class MainFactor(NamedTuple):
-    """A market along its main factor, whose grid is ``low + step (j + shift)`` for ``j < count``."""
+    """A market along its main factor, whose grid is ``low + step (j + shift)`` for ``j < nodes``."""
 
-    cubics: Array  # (N, G + 1, 4): each cell's g, in the distance from its left end
-    f: Array
+    cubics: Array  # (N, G - 1, 4): the term itself in each cell of scores, which saves an exponential
     loadings: Array  # of the scores
-    mean_logs: Array
+    mean_logs: Array  # of the terms' absolute values
     scales: Array
     certain_slopes: Array
     low: float
@@ -41,76 +46,67 @@ class MainFactor(NamedTuple):
     @classmethod
     def of(cls, market: SmileSum, loadings: Array, step: float) -> "MainFactor":
         low, high = market.range_of(loadings)
-        nodes = 4 * int(np.ceil((high - low) / step / 4))
-        terms = market.f, loadings, market.mean_logs, market.scales, market.certain_slopes
-        return cls(_cubics(market.tables), *terms, float(low), float(high - low) / nodes, nodes)
+        nodes, logs = int(np.ceil((high - low) / step)), market.mean_logs + np.log(np.abs(market.f))
+        terms = _cubics(market.tables, market.f), loadings, logs, market.scales, market.certain_slopes
+        return cls(*terms, float(low), float(high - low) / nodes, nodes)
 
 
 @kernel
-def _cubics(tables: Array) -> Array:
-    """The first and the last cell are the straight lines beyond the table."""
-    cubics = np.zeros((len(tables), G + 1, 4))
+def _cubics(tables: Array, f: Array) -> Array:
+    cubics, terms = np.empty((len(tables), G - 1, 4)), np.empty(G)
     for k in range(len(tables)):
-        cubics[k, 0, 0], cubics[k, 0, 1] = tables[k, 0, 0] - STEP * tables[k, 0, 1], STEP * tables[k, 0, 1]
         for i in range(G):
-            left = STEP * tables[k, i, 1]
-            cubics[k, i + 1, 0], cubics[k, i + 1, 1] = tables[k, i, 0], left
-            if i < G - 1:
-                rise, right = tables[k, i + 1, 0] - tables[k, i, 0], STEP * tables[k, i + 1, 1]
-                cubics[k, i + 1, 2] = 3.0 * rise - 2.0 * left - right
-                cubics[k, i + 1, 3] = left + right - 2.0 * rise
+            terms[i] = f[k] * exp(min(tables[k, i, 0], LARGEST_LOG))
+        for i in range(G - 1):
+            left, right = STEP * terms[i] * tables[k, i, 1], STEP * terms[i + 1] * tables[k, i + 1, 1]
+            rise = terms[i + 1] - terms[i]
+            cubics[k, i, 0], cubics[k, i, 1] = terms[i], left
+            cubics[k, i, 2], cubics[k, i, 3] = 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise
     return cubics
 
 
 @kernel(forceinline=True)
-def _log_price(cubics: Array, k: int, score: float) -> tuple[float, float, float]:
-    """``g_k`` and its first two derivatives."""
-    place = (score + (REACH + STEP)) * (1.0 / STEP)
-    i = np.uint64(min(max(np.int64(place), 0), G))
-    t = place - np.float64(np.int64(i))
-    c0, c1, c2, c3 = cubics[k, i, 0], cubics[k, i, 1], cubics[k, i, 2], cubics[k, i, 3]
-    value = min(c0 + t * (c1 + t * (c2 + t * c3)), LARGEST_LOG)
-    return value, (c1 + t * (2.0 * c2 + 3.0 * t * c3)) / STEP, (2.0 * c2 + 6.0 * t * c3) / STEP**2
+def _term(cubics: Array, k: int, score: float) -> tuple[float, float, float]:
+    """Term `k` and its first two derivatives. Beyond the table, where no path has weight, it is constant."""
+    place = (score + REACH) * (1.0 / STEP)
+    place = place if place > 0.0 else 0.0
+    place = place if place < G - 1.000001 else G - 1.000001
+    row, i, t = np.uint64(k), np.uint64(np.int64(place)), place - np.floor(place)
+    c0, c1, c2, c3 = cubics[row, i, 0], cubics[row, i, 1], cubics[row, i, 2], cubics[row, i, 3]
+    slope, curvature = c1 + t * (2.0 * c2 + 3.0 * t * c3), 2.0 * c2 + 6.0 * t * c3
+    return c0 + t * (c1 + t * (c2 + t * c3)), slope * (1.0 / STEP), curvature * (1.0 / STEP**2)
 
 
-@kernel
-def _sum_at(line: MainFactor, u: Array, z: float) -> tuple[float, float, float]:
+@kernel(forceinline=True)
+def _sum_at(cubics: Array, b: Array, u: Array, z: float) -> tuple[float, float, float]:
     """``S`` and its first two derivatives."""
     value = slope = curvature = 0.0
     for k in range(len(u)):
-        b = line.loadings[k]
-        g, first, second = _log_price(line.cubics, k, b * z + u[k])
-        term = line.f[k] * exp(g)
-        value += term
-        slope += term * (b * first)
-        curvature += term * (b * b * (first * first + second))
+        term, first, second = _term(cubics, k, b[k] * z + u[k])
+        value, slope, curvature = value + term, slope + b[k] * first, curvature + b[k] * b[k] * second
     return value, slope, curvature
 
 
 @kernel
-def _sums_on_grid(line: MainFactor, u: Array, z: Array, sums: Array, work: Array) -> None:
-    """``S`` at the nodes `z` of some paths, which follow each other."""
-    size, cubics = len(u) * line.nodes, line.cubics
-    for i in range(size):
-        sums[i] = 0.0
-    for k in range(u.shape[1]):
-        b, f = line.loadings[k], line.f[k]
-        for p in range(len(u)):
-            offset, first = u[p, k], np.uint64(p * line.nodes)
-            for i in range(first, first + np.uint64(line.nodes)):
-                work[i] = _log_price(cubics, k, b * z[i] + offset)[0]
-        for i in range(size):
-            sums[i] += f * exp(work[i])
+def _sums_on_grid(cubics: Array, b: Array, offsets: Array, z: Array, sums: Array) -> None:
+    """``S`` at the nodes `z`, ``(paths, nodes)``."""
+    sums[:] = 0.0
+    for k in range(len(b)):
+        loading = b[k]
+        for p in range(len(offsets)):
+            offset = offsets[p, k]
+            for j in range(z.shape[1]):
+                sums[p, j] += _term(cubics, k, loading * z[p, j] + offset)[0]
 
 
 @kernel
 def _root(
-    line: MainFactor, u: Array, strike: float, side: float, low: float, high: float, z: float
+    cubics: Array, b: Array, u: Array, strike: float, side: float, low: float, high: float, z: float
 ) -> tuple[float, float, float]:
     """Where ``S`` rises (`side` 1) or falls through the strike, with its two derivatives: Halley's method."""
     slope = curvature = 0.0
     for _ in range(60):
-        value, slope, curvature = _sum_at(line, u, z)
+        value, slope, curvature = _sum_at(cubics, b, u, z)
         if side * (value - strike) > 0.0:
             high = z
         else:
@@ -130,11 +126,11 @@ def _root(
 
 
 @kernel
-def _across(line: MainFactor, u: Array, strike: float, side: float, low: float, high: float) -> float:
+def _across(cubics: Array, b: Array, u: Array, strike: float, side: float, low: float, high: float) -> float:
     """A point near a minimum (`side` 1) or a maximum of ``S`` at which it is beyond the strike, or NaN."""
     z = 0.5 * (low + high)
     for _ in range(40):
-        value, slope, curvature = _sum_at(line, u, z)
+        value, slope, curvature = _sum_at(cubics, b, u, z)
         if side * (value - strike) < 0.0:
             return z
         if side * slope > 0.0:
@@ -148,70 +144,71 @@ def _across(line: MainFactor, u: Array, strike: float, side: float, low: float, 
     return np.nan
 
 
-@kernel
-def _find_roots(line: MainFactor, u: Array, z: Array, sums: Array, strike: float, roots: Array) -> int:
-    """Write each root, its side, and the two derivatives of ``S`` there. Gives their number."""
-    count = 0
+@kernel(forceinline=True)
+def _find_roots(
+    cubics: Array, b: Array, u: Array, z: Array, sums: Array, strike: float, points: Array
+) -> int:
+    """Write the roots to the first rows of `points`, and give their number."""
+    count, last = 0, len(z) - 1
     for j in range(1, len(z)):
-        before, here = sums[j - 1] - strike, sums[j] - strike
+        before, here, after = sums[j - 1] - strike, sums[j] - strike, sums[min(j + 1, last)] - strike
+        side = 1.0 if here > 0.0 else -1.0
         if (before > 0.0) != (here > 0.0):
-            side, guess = (1.0 if here > 0.0 else -1.0), z[j] - line.step * here / (here - before)
-            root, slope, curvature = _root(line, u, strike, side, z[j - 1], z[j], guess)
-            roots[count, 0], roots[count, 1], roots[count, 2], roots[count, 3] = root, side, slope, curvature
-            count += 1
-        elif j + 1 < len(z) and abs(here) < abs(before):
+            share = here / (here - before)
+            better = share - 0.5 * share * (1.0 - share) * (after - 2.0 * here + before) / (here - before)
+            guess = z[j] - (z[j] - z[j - 1]) * (better if 0.0 < better < 1.0 else share)
+            root = _root(cubics, b, u, strike, side, z[j - 1], z[j], guess)
+            points[count, _Z], points[count, _SLOPE], points[count, _CURVATURE] = root
+            points[count, _SIDE], count = side, count + 1
+        elif side * before > side * here <= side * after and 2.0 * abs(here) < max(abs(before), abs(after)):
             # Two roots may hide between the nodes, beside a turning point that is near the strike.
-            after, side = sums[j + 1] - strike, (1.0 if here > 0.0 else -1.0)
-            if side * here <= side * after and 2.0 * abs(here) < max(abs(before), abs(after)):
-                between = _across(line, u, strike, side, z[j - 1], z[j + 1])
-                if not np.isnan(between):
-                    ends = (z[j - 1], z[j]) if between < z[j] else (z[j], z[j + 1])
-                    for way, low, high in ((-side, ends[0], between), (side, between, ends[1])):
-                        root, slope, curvature = _root(line, u, strike, way, low, high, 0.5 * (low + high))
-                        roots[count, 0], roots[count, 1] = root, way
-                        roots[count, 2], roots[count, 3] = slope, curvature
-                        count += 1
+            between = _across(cubics, b, u, strike, side, z[j - 1], z[min(j + 1, last)])
+            if not np.isnan(between):
+                cell = j if between < z[j] else min(j + 1, last)
+                for way, low, high in ((-side, z[cell - 1], between), (side, between, z[cell])):
+                    root = _root(cubics, b, u, strike, way, low, high, 0.5 * (low + high))
+                    points[count, _Z], points[count, _SLOPE], points[count, _CURVATURE] = root
+                    points[count, _SIDE], count = way, count + 1
     return count
 
 
-@kernel
-def _rule_errors(z: Array, masses: Array, r: float) -> tuple[float, float, float]:
-    """The ``e_m`` of the module's description, from the nearer tail."""
-    side = 1.0 if r > 0.0 else -1.0
-    tail, density = norm_cdf(-abs(r)), side * norm_pdf(r)
+@kernel(forceinline=True)
+def _rule_errors(z: Array, masses: Array, r: float, side: float) -> tuple[float, float, float]:
+    """`side` times the ``e_m`` of the module's description. The two tails' errors add up to nothing."""
+    way = 1 if r > 0.0 else -1
+    tail, density = norm_cdf(-abs(r)), way * norm_pdf(r)
     e0, e1, e2 = tail, density - r * tail, (1.0 + r * r) * tail - r * density
-    for j in range(len(z)):
-        gap = z[j] - r
-        mass = masses[j] if (gap > 0.0) == (r > 0.0) else 0.0
-        e0, e1, e2 = e0 - mass, e1 - mass * gap, e2 - mass * gap * gap
-    return side * e0, side * e1, side * e2
+    j = len(z) - 1 if r > 0.0 else 0
+    while 0 <= j < len(z) and (z[j] > r) == (r > 0.0):
+        gap, mass = z[j] - r, masses[j]
+        e0, e1, e2, j = e0 - mass, e1 - mass * gap, e2 - mass * gap * gap, j - way
+    return side * way * e0, side * way * e1, side * way * e2
 
 
 @kernel
-def _add_terms(line: MainFactor, u: Array, z: float, e0: float, e1: float, e2: float, slopes: Array) -> None:
-    """Add the Taylor coefficients at `z`, times the `e`, of each term and of its slope in its deviation."""
-    for k in range(len(u)):
-        b = line.loadings[k]
-        g, first, second = _log_price(line.cubics, k, b * z + u[k])
-        term, first, second = line.f[k] * exp(g), b * first, b * b * second
-        value = term * (e0 + e1 * first + 0.5 * e2 * (first * first + second))
-        slopes[0, k] += value
-        slopes[1, k] += value * (g - line.mean_logs[k]) + term * (e1 * first + e2 * (first**2 + 0.5 * second))
-
-
-@kernel
-def _add_products(line: MainFactor, u: Array, z: float, density: float, products: Array) -> None:
-    """Add, times `density`, the outer products at `z` of the terms, and of their slopes in ``X``."""
+def _add_greeks(
+    line: MainFactor, u: Array, points: Array, weight: float, slopes: Array, products: Array
+) -> None:
+    """Add each term's remainder, that of its slope in its deviation, and the outer products at the roots."""
     terms = np.empty((2, len(u)))
-    for k in range(len(u)):
-        g, first, _ = _log_price(line.cubics, k, line.loadings[k] * z + u[k])
-        terms[0, k] = line.f[k] * exp(g)
-        terms[1, k] = terms[0, k] * (first * line.scales[k] + line.certain_slopes[k])
-    for layer in range(2):
+    for point in points:
+        z, e0, e1, e2 = point[_Z], weight * point[_E0], weight * point[_E1], weight * point[_E2]
         for k in range(len(u)):
-            factor = density * terms[layer, k]
-            for i in range(len(u)):
-                products[layer, k, i] += factor * terms[layer, i]
+            b = line.loadings[k]
+            term, first, second = _term(line.cubics, k, b * z + u[k])
+            terms[0, k], terms[1, k] = term, first * line.scales[k] + term * line.certain_slopes[k]
+            value = e0 * term + b * (e1 * first + 0.5 * e2 * b * second)
+            slopes[0, k] += value
+            if products.size and abs(term) > 1e-150:
+                bent = b * (e1 * first + 0.5 * e2 * b * (second + first * (first / term)))
+                slopes[1, k] += value * (log(abs(term)) - line.mean_logs[k]) + bent
+        if point[_SIDE] and products.size:
+            density = weight * norm_pdf(z) / max(abs(point[_SLOPE]), 1e-300)
+            for layer in range(2):
+                for k in range(len(u)):
+                    factor = density * terms[layer, k]
+                    for i in range(len(u)):
+                        products[layer, k, i] += factor * terms[layer, i]
 
 
 @kernel
@@ -224,58 +221,58 @@ def remainders(
     The paths are those of some replicates in turn. Their sums for the Greeks are added to `slopes`
     ``(K, replicates, 2, N)`` and `products` ``(K, replicates, 2, N, N)``, unless these are empty.
     """
-    n, found = line.nodes, np.zeros((len(strikes), len(weights)))
-    grids, masses, sums = np.empty(_BLOCK * n), np.empty(_BLOCK * n), np.empty(_BLOCK * n)
-    roots = np.empty((2 * n, 4))
+    cubics, b, n, found = line.cubics, line.loadings, line.nodes, np.zeros((len(strikes), len(weights)))
+    grids, masses, sums = np.empty((_BLOCK, n)), np.empty((_BLOCK, n)), np.empty((_BLOCK, n))
+    points = np.zeros((3 * n + edges.shape[1], _SIDE + 1))
     for first in range(0, len(weights), _BLOCK):
         size = min(_BLOCK, len(weights) - first)
         for p in range(size):
+            shift = shifts[first + p]
             for j in range(n):
-                grids[p * n + j] = line.low + line.step * (j + shifts[first + p])
-        _sums_on_grid(line, offsets[first : first + size], grids, sums, masses)
+                grids[p, j] = line.low + line.step * (j + shift)
+        nodes, densities = grids.reshape(-1), masses.reshape(-1)
         for i in range(size * n):
-            masses[i] = line.step * norm_pdf(grids[i])
-        for p in range(first, first + size):
-            if weights[p] == 0.0:
-                continue
-            at, replicate = (p - first) * n, p * slopes.shape[1] // len(weights)
-            path = offsets[p], grids[at : at + n], masses[at : at + n], sums[at : at + n]
-            for k in range(len(strikes)):
-                greeks = slopes[k, replicate], products[k, replicate]
-                found[k, p] = _remainder(
-                    line, *path, weights[p], strikes[k], starts[k], edges[k], roots, *greeks
-                )
+            densities[i] = line.step * norm_pdf(nodes[i])
+        _sums_on_grid(cubics, b, offsets[first : first + size], grids, sums)
+        for p in range(size):
+            path = offsets[first + p], grids[p], masses[p], sums[p]
+            weight, replicate = weights[first + p], (first + p) * slopes.shape[1] // len(weights)
+            for k in range(len(strikes) if weight else 0):
+                value, count = _remainder(cubics, b, *path, strikes[k], starts[k], edges[k], points)
+                found[k, first + p] = weight * value
+                if slopes.size:
+                    _add_greeks(
+                        line, path[0], points[:count], weight, slopes[k, replicate], products[k, replicate]
+                    )
     return found
 
 
 @kernel(forceinline=True)
 def _remainder(
-    line: MainFactor, u: Array, z: Array, masses: Array, sums: Array, weight: float,
-    strike: float, inside: Any, edges: Array, roots: Array, slopes: Array, products: Array,
-) -> float:  # fmt: skip
-    total, passed, greeks = 0.0, 0, slopes.size > 0
-    side = 1.0 if inside else -1.0  # at the next edge, of the payoff less the control
-    for edge in edges:
+    cubics: Array, b: Array, u: Array, z: Array, masses: Array, sums: Array,
+    strike: float, starts: bool, edges: Array, points: Array,
+) -> tuple[float, int]:  # fmt: skip
+    """One path's remainder, and the number of `points` at which it was taken."""
+    total, count = 0.0, _find_roots(cubics, b, u, z, sums, strike, points)
+    for i in range(count):
+        e0, e1, e2 = _rule_errors(z, masses, points[i, _Z], points[i, _SIDE])
+        total += e1 * points[i, _SLOPE] + 0.5 * e2 * points[i, _CURVATURE]
+        points[i, _E0], points[i, _E1], points[i, _E2] = e0, e1, e2
+    inside, j = starts, 0
+    for i in range(len(edges) + 1):
+        edge = edges[i] if i < len(edges) else np.inf
+        while j < len(z) and z[j] <= edge:
+            if (sums[j] > strike) != inside:
+                total += masses[j] * abs(sums[j] - strike)
+                points[count, _Z], points[count, _E0] = z[j], -masses[j] if inside else masses[j]
+                points[count, _E1] = points[count, _E2] = points[count, _SIDE] = 0.0
+                count += 1
+            j += 1
         if edge < np.inf:
-            value, slope, curvature = _sum_at(line, u, edge)
-            e0, e1, e2 = _rule_errors(z, masses, edge)
-            total += side * (e0 * (value - strike) + e1 * slope + 0.5 * e2 * curvature)
-            if greeks:
-                _add_terms(line, u, edge, side * weight * e0, side * weight * e1, side * weight * e2, slopes)
-            side = -side
-    for j in range(len(z)):
-        while passed < len(edges) and edges[passed] < z[j]:
-            inside, passed = not inside, passed + 1
-        if (sums[j] > strike) != inside:
-            total += masses[j] * abs(sums[j] - strike)
-            if greeks:
-                _add_terms(line, u, z[j], weight * (-masses[j] if inside else masses[j]), 0.0, 0.0, slopes)
-    for i in range(_find_roots(line, u, z, sums, strike, roots)):
-        root, side, slope, curvature = roots[i, 0], roots[i, 1], roots[i, 2], roots[i, 3]
-        e0, e1, e2 = _rule_errors(z, masses, root)
-        total += side * (e1 * slope + 0.5 * e2 * curvature)
-        if greeks:
-            _add_terms(line, u, root, side * weight * e0, side * weight * e1, side * weight * e2, slopes)
-        if products.size:
-            _add_products(line, u, root, weight * norm_pdf(root) / max(abs(slope), 1e-300), products)
-    return weight * total
+            value, slope, curvature = _sum_at(cubics, b, u, edge)
+            e0, e1, e2 = _rule_errors(z, masses, edge, 1.0 if inside else -1.0)
+            total += e0 * (value - strike) + e1 * slope + 0.5 * e2 * curvature
+            points[count, _Z], points[count, _SIDE] = edge, 0.0
+            points[count, _E0], points[count, _E1], points[count, _E2] = e0, e1, e2
+            inside, count = not inside, count + 1
+    return total, count
