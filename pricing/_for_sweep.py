@@ -7,11 +7,14 @@ from pricing._fields import PSD_TOLERANCE, Spec, as_floats, common_size, require
 from pricing._greeks.bumps import GREEKS, PER_ASSET
 from pricing._greeks.differences import sensitivities
 from pricing._labels import align, checked_names
-from pricing._method import Method, Quotes, unpriced
+from pricing._method import SMILE, Method, Quotes, unpriced
 from pricing._methods.moments.three_moments import describe
 from pricing._models.base import FX_MODES, Model
 from pricing._models.law import Offer
 from pricing._models.registry import MODELS, expense
+from pricing._models.smiles.quotes import Smile, point_of, smiles_of
+from pricing._models.smiles.surface import Surface
+from pricing._models.smiles.surfaces import Smiles
 from pricing._reference.cost import estimated_seconds, expected_seconds
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
@@ -19,6 +22,7 @@ from pricing._reference.settings import Settings
 from pricing._registry import ALIASES, canonical, lookup, unknown
 from pricing._sources import citations
 from pricing._terms.batch import Batch
+from pricing._terms.smiles import beyond_quotes
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, Indices, Mask, choose, suggest
 from pricing._unit_warnings import unit_warnings
 
@@ -36,6 +40,13 @@ __all__ = [
     "REFERENCE_VERSION",
     "SPECS",
     "Array",
+    "SMILE",
+    "Smile",
+    "Smiles",
+    "Surface",
+    "beyond_quotes",
+    "point_of",
+    "smiles_of",
     "Batch",
     "Calendar",
     "Codes",

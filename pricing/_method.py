@@ -13,6 +13,7 @@ from pricing._models.law import Offer
 from pricing._models.matched import can_match, matched
 from pricing._numerics.compiled import kernel
 from pricing._terms.batch import Batch
+from pricing._terms.smiles import CONVENTIONS, by_convention
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, InputError, Mask, suggest
 
 
@@ -70,6 +71,9 @@ class Setting:
 MATCHED = Setting(False, "price on the lognormal market that has the same forwards and second moments")
 """The setting ``matched``, which every built-in method has. It is among a method's settings only if true."""
 
+SMILE = Setting("atm", "under a smile, price on the lognormal market of this convention", choices=CONVENTIONS)
+"""The setting ``smile``, which every method has. It is among a method's settings only if it is given."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
@@ -91,6 +95,8 @@ class Method:
         None is for a user's function, which sees every market and decides for itself.
     matchable
         Whether the method takes the setting `MATCHED`.
+    takes_convention
+        Whether a setting named ``smile`` is `SMILE`. A user's function may have its own.
     final
         If true, `formula` gives discounted prices of the kinds asked for, and no parity is applied.
     sampled
@@ -115,6 +121,7 @@ class Method:
     settings: Mapping[str, Setting] = field(default_factory=dict)
     needs: Offer | None = Offer.LOGNORMAL
     matchable: bool = True
+    takes_convention: bool = True
     final: bool = False
     sampled: bool = False
     bound: Literal["lower", "upper"] | None = None
@@ -131,6 +138,9 @@ class Method:
         """Every setting, checked, with the defaults filled in."""
         if not given and not self.settings:
             return {}
+        if "smile" in given:
+            own = self.configure({key: value for key, value in given.items() if key != "smile"})
+            return own if given["smile"] is None else own | {"smile": SMILE.check("smile", given["smile"])}
         if self.matchable and "matched" in given:
             own = self.configure({key: value for key, value in given.items() if key != "matched"})
             return own | {"matched": True} if MATCHED.check("matched", given["matched"]) else own
@@ -145,6 +155,9 @@ class Method:
     @np.errstate(all="ignore")  # an overflow becomes the status `failed`
     def quote(self, batch: Batch, settings: Mapping[str, Any]) -> Quotes:
         """Discounted prices of the batch's calls and puts; NaN exactly where the status is not ``ok``."""
+        if self.takes_convention and "smile" in settings:
+            own = {key: value for key, value in settings.items() if key != "smile"}
+            return self._quote_by_convention(batch, settings["smile"], own)
         if self.matchable and "matched" in settings:
             return self._quote_matched(batch, {key: settings[key] for key in self.settings})
         if self.needs is not None:
@@ -168,6 +181,16 @@ class Method:
             return Quotes(values, status)
         error = errors[0] if self.final else errors[0] * batch.discount[:, None]
         return Quotes(values, status, np.where(status == OK, error, np.nan))
+
+    def _quote_by_convention(self, batch: Batch, convention: str, settings: Mapping[str, Any]) -> Quotes:
+        """Prices that have no error estimate under a smile, since it would miss the convention's share."""
+        if not batch.has_smiles:
+            return self.quote(batch, settings)
+        quotes, plain = Quotes(*unpriced(batch, NOT_APPLICABLE)), batch.model.lognormal()
+        values, status = self.quote(by_convention(batch.take(~plain), convention), settings)
+        shape = (-1, batch.strikes.shape[1])
+        quotes.values[~plain], quotes.status[~plain] = values.reshape(shape), status.reshape(shape)
+        return self._fill(quotes, plain, batch, settings)
 
     def _quote_matched(self, batch: Batch, settings: Mapping[str, Any]) -> Quotes:
         """Prices on the matched market. They have no error estimate, which would miss the model's share."""

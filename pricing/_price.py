@@ -13,9 +13,12 @@ from pricing._greeks.bumps import check_names
 from pricing._greeks.differences import NO_GREEK, sensitivities
 from pricing._method import Method, Quotes
 from pricing._models.base import Model
+from pricing._models.law import Offer
+from pricing._models.smiles.model import WithSmiles
 from pricing._registry import METHODS, lookup
 from pricing._terms.batch import Batch
 from pricing._terms.layout import SMALLER, count_markets
+from pricing._terms.smiles import beyond_quotes
 from pricing._types import (
     FAILED,
     NOT_APPLICABLE,
@@ -144,6 +147,14 @@ def checked_batch(option: Option, model: Model, seed: int) -> Batch:
     batch, found = Batch.of(option, model, seed), option._unit_warnings + model.unit_warnings
     if model.correlation_omitted and batch.n_assets > 1:
         found.append("correlation: is not given, so the assets are independent; if so, write correlation=0")
+    if isinstance(batch.model, WithSmiles) and batch.model.smile_skew is not None:
+        found += batch.model.smile_warnings()
+        if (beyond := beyond_quotes(batch)).any():
+            strike = batch.contract_strikes[beyond][0]
+            cells = (
+                "the price rests" if beyond.size == 1 else f"{beyond.sum():,} of {beyond.size:,} prices rest"
+            )
+            found.append(f"smile: {cells} on it beyond its quotes, as at the strike {strike:g}")
     for message in found:
         warnings.warn(message, InputWarning, stacklevel=3)
     return batch
@@ -171,7 +182,7 @@ def _result(
     else:
         quotes, found = _in_blocks(chosen, batch, settings, names)
     values, status = quotes
-    message = _explain(chosen, batch, status, found)
+    message = _explain(chosen, settings, batch, status, found)
     found = {name: _plain(greek[cells]) for name, greek in found.items()}
     codes = status[cells]
     errors = _plain(quotes.errors()[cells])
@@ -198,13 +209,21 @@ def _in_blocks(
     return Quotes(*map(np.concatenate, arrays)), greeks
 
 
-def _explain(method: Method, batch: Batch, status: Codes, greeks: dict[str, Array]) -> str:
+def _explain(
+    method: Method, settings: dict[str, Any], batch: Batch, status: Codes, greeks: dict[str, Array]
+) -> str:
     if not greeks and (status == OK).all():
         return ""
     notes = []
     if (status == NOT_APPLICABLE).any():
-        normal = f"{method.name} does not apply to the normal model, where auto and bachelier are exact"
-        notes.append(normal if batch.closed_form else f"{method.name} applies to: {method.applies_to}")
+        if batch.closed_form:
+            notes.append(
+                f"{method.name} does not apply to the normal model, where auto and bachelier are exact"
+            )
+        elif batch.has_smiles and "smile" not in settings and Offer.SCORE_MAP not in (method.needs or ()):
+            notes.append(f'{method.name} is for lognormal markets: give it smile="atm" or smile="moneyness"')
+        else:
+            notes.append(f"{method.name} applies to: {method.applies_to}")
     if (status == FAILED).any():
         notes.append(f"{method.name} failed: {method.failure}")
     if missing := [name for name, values in greeks.items() if np.isnan(values[status == OK]).any()]:

@@ -65,7 +65,9 @@ def _closed_forms(
 ) -> dict[str, Array]:
     if batch.closed_form:
         return {} if method.needs is None else gaussian_greeks(batch, names)
-    return method.analytic(batch, names, **settings) if method.analytic and "matched" not in settings else {}
+    if method.analytic is None or settings.keys() & {"matched", "smile"}:
+        return {}
+    return method.analytic(batch, names, **settings)
 
 
 class _Differences:

@@ -12,6 +12,9 @@ from pricing._fields import Spec, as_floats, require
 from pricing._numerics.compiled import kernel
 from pricing._types import Array, Indices, InputError, suggest
 
+FAR = 1e4
+"""Times from here on only pad a curve whose markets have different numbers of points."""
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:

@@ -9,7 +9,7 @@ import numpy as np
 from pricing._fields import PRICES, per_asset, require
 from pricing._models.base import Model
 from pricing._models.curves import covary, curve_field
-from pricing._models.law import Lognormal
+from pricing._models.smiles.model import WithSmiles
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
 from pricing._types import Array, Indices, InputError, Numbers
@@ -171,8 +171,8 @@ class Geometric(Model):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GBM(Geometric, Lognormal):
-    """The Black-Scholes model: correlated lognormal prices.
+class GBM(WithSmiles, Geometric):
+    """The Black-Scholes model: correlated lognormal prices, or prices with smiles under the same copula.
 
     Examples
     --------
@@ -180,6 +180,8 @@ class GBM(Geometric, Lognormal):
     >>> futures = GBM(forward={"brent": 90, "wti": 80}, volatility="30%", correlation=0.8, rate=0.04)
     >>> futures.names
     ('brent', 'wti')
+    >>> quotes = [{"asset": "index", "expiry": 1, "25P": 0.24, "ATM": 0.2, "25C": 0.18}]
+    >>> index = GBM(spot=100, smile=quotes, rate=0.03)
     """
 
 

@@ -10,6 +10,8 @@ from pricing._contracts.option import Option
 from pricing._fields import lazy
 from pricing._models.base import Model
 from pricing._models.law import Mixture, Offer
+from pricing._models.smiles.model import WithSmiles
+from pricing._models.smiles.shapes import log_prices
 from pricing._terms.layout import count_markets, lay_out, per_market_rows
 from pricing._terms.seeds import market_entropy
 from pricing._terms.underlying import Average, Fixings
@@ -34,6 +36,7 @@ class Batch:
     seed: int = 0
     origin: "Batch | None" = None  # of a bumped batch: the one whose random streams it keeps
     stated: Array | None = None  # the contract's own strikes, where they differ from `strikes`
+    stdev_scales: Array | None = None  # (M, N): a smile convention's factors on the terms' volatilities
 
     @classmethod
     def of(cls, option: Option, model: Model, seed: int = 0) -> "Batch":
@@ -46,6 +49,8 @@ class Batch:
         put = np.zeros(strikes.shape, bool) if option.kind == "call" else np.ones(strikes.shape, bool)
         underlying, stacked = lay_out(option, model, maturity)
         batch = cls(underlying, strikes, put, maturity, stacked, seed)
+        if batch.has_smiles:
+            batch.smiles.check_wings(batch.last_fixings)
         return batch if option.legs is None and stacked.shifts is None else batch.with_strikes(strikes, put)
 
     def __len__(self) -> int:
@@ -73,6 +78,11 @@ class Batch:
     def term_assets(self) -> Indices:
         """The asset ``(N,)`` of each term."""
         return self.underlying.assets
+
+    @property
+    def term_times(self) -> Array:
+        """The fixing time ``(M, N)`` of each term."""
+        return self.underlying.times
 
     @property
     def term_legs(self) -> Indices:
@@ -112,7 +122,46 @@ class Batch:
     @lazy
     def covariance(self) -> Array:
         """``C``, of shape ``(M, N, N)``: the Gaussian part alone if the model has jumps."""
-        return self.underlying.covariance(self.model)
+        covariance, scales = self.underlying.covariance(self.model), self.stdev_scales
+        return covariance if scales is None else covariance * (scales[:, :, None] * scales[:, None, :])
+
+    @property
+    def has_smiles(self) -> bool:
+        """Whether some market has a smile. Its `covariance` is then that of the at-the-money volatilities."""
+        return Offer.SCORE_MAP in self.model.offers and not self.model.all_lognormal
+
+    @property
+    def smiles(self) -> WithSmiles:
+        """The model of a batch that `has_smiles`."""
+        assert isinstance(self.model, WithSmiles)
+        return self.model
+
+    @lazy
+    def last_fixings(self) -> Array:
+        """The time ``(M, n)`` of each asset's last fixing that has a weight, or else 0."""
+        last = np.zeros((self.n_assets, len(self)))
+        np.maximum.at(last, self.term_assets, np.where(self.term_weights != 0, self.term_times, 0.0).T)
+        return np.ascontiguousarray(last.T)
+
+    @lazy
+    def shapes(self) -> Array:
+        """The table ``(M, N, G, 2)`` of the shape of each term's smile. No bump moves it."""
+        if self.origin is not None:
+            return self.origin.shapes
+        return self.smiles.shapes(self.term_assets, self.term_times, self.last_fixings)
+
+    @lazy
+    def log_prices(self) -> Array:
+        """The table ``(M, N, G, 2)`` of each ``Y_k`` in the score ``X_k / sqrt(C_kk)``, under smiles."""
+        return log_prices(self.shapes, np.sqrt(np.maximum(np.einsum("mkk->mk", self.covariance), 0.0)))
+
+    def flat(self) -> "Batch":
+        """The same contracts without the smiles: on lognormal markets with the same `covariance`."""
+        if not isinstance(self.model, WithSmiles):
+            return self
+        return self.replace(
+            model=self.model.flat(), origin=None if self.origin is None else self.origin.flat()
+        )
 
     @lazy
     def diffusion_covariance(self) -> Array:
@@ -240,6 +289,7 @@ class Batch:
             self.seed,
             None if self.origin is None else self.origin.take(rows),
             part(self.stated),
+            None if self.stdev_scales is None else self.stdev_scales[rows],
         )
 
     def same_markets(self, other: "Batch") -> Mask:

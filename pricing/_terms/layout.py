@@ -10,6 +10,7 @@ from pricing._contracts.option import Option
 from pricing._fields import common_size, require
 from pricing._labels import Labels, ambiguous, meaningful, positions, reordered
 from pricing._models.base import Model
+from pricing._models.law import Offer
 from pricing._terms.underlying import Average, Fixings
 from pricing._types import Array, Indices, InputError, Numbers, suggest
 
@@ -94,6 +95,12 @@ def _of_legs(schedules: tuple[Schedule, ...], model: Any, maturity: Array) -> tu
     fixings = Fixings(by_leg("weight"), past, shares, times, legs, assets, currencies, quanto, n_assets)
     if (currencies < 0).all():
         return fixings, stacked
+    if Offer.SCORE_MAP in stacked.offers and not stacked.all_lognormal:
+        involved = np.concatenate([assets[currencies >= 0], currencies[currencies >= 0]])
+        reason = (
+            "currency: cannot be used where the asset or the exchange rate has a smile: give a volatility"
+        )
+        require("legs", ~stacked.smiled()[:, involved], 1, reason)
     quoted = np.full(n_assets, -1)
     quoted[assets] = currencies
     stacked = stacked.quoted_in(quoted)

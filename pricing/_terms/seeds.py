@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pricing._models.base import Model
+from pricing._models.curves import FAR
 from pricing._terms.underlying import Average, Fixings
 from pricing._types import Array
 
@@ -34,9 +35,12 @@ def market_entropy(model: Model, underlying: Average | Fixings, maturity: Array,
             digest.update(_rounded(array))
         for name, value in given.items():
             if name in model.curves():
-                digest.update(name.encode() + _rounded(value.times) + _rounded(value.values))
+                own = value.times < FAR
+                digest.update(name.encode() + _rounded(value.times[own]) + _rounded(value.values[..., own]))
             elif name not in _ALWAYS_IN_SEED and not _is_default(value, getattr(type(model), name, None)):
                 digest.update(name.encode() + _rounded(value))
+    if (surfaces := getattr(model, "smile", None)) is not None and surfaces.identity[market].any():
+        digest.update(b"smile" + surfaces.identity[market].tobytes())
     return int.from_bytes(digest.digest()[:16])
 
 

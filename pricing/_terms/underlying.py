@@ -37,6 +37,10 @@ class Average:
     def legs(self) -> Indices:
         return self.assets
 
+    @property
+    def times(self) -> Array:
+        return np.tile(self.grid, self.asset_weights.shape[1])
+
     @lazy
     def weights(self) -> Array:
         return np.repeat(self.asset_weights / self.grid.shape[1], self.grid.shape[1], axis=1)

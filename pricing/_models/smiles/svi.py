@@ -123,3 +123,10 @@ def _quantile(curve: Array, z: float, k: float, reach: float) -> tuple[float, fl
         else:
             k, reach = (k + reach if low == k else k - reach), 2.0 * reach
     return k, norm_pdf(z) / max(density, 1e-300)
+
+
+def checking_grid(curve: Array) -> Array:
+    """Log strikes that resolve both the smile's own scale and its vertex, out to the wings' asymptotes."""
+    spread = np.sinh(np.linspace(-7.0, 7.0, 1401))
+    stdev = math.sqrt(max(total_variance(curve, np.zeros(1))[0], 1e-12))
+    return np.sort(np.concatenate([stdev * spread, curve[3] + curve[4] * spread[::4]]))
