@@ -11,13 +11,14 @@ import tempfile
 import time
 from pathlib import Path
 
+import fsspec
 import tomli_w
 
 import store
 from benchmarks.measure import machine, print_table
 from benchmarks.pipeline import TRIVIAL, at_most, trivial_study
-from store._format.chunks import Chunks
-from store._format.files import Files, concurrently
+from store._format.files import concurrently
+from store._format.reader import StoreReader
 from testbed.processes import SWEEP, Processes, wait_until
 from testbed.s3 import environment
 
@@ -32,10 +33,10 @@ def summary_seconds(path: str | Path) -> float:
 
 def resume_seconds(processes: Processes) -> float:
     """From the command's start until it has finished a block that the store lacked."""
-    chunks, start = Chunks(URL), time.monotonic()
-    chunks.files.remove([chunks.ledger.key(0)])
+    ledger, start = StoreReader(URL).ledger, time.monotonic()
+    fsspec.filesystem("s3").rm_file(f"{URL}/{ledger.key(0)}")
     driver = processes.start(*SWEEP, "run", "study.toml", "--out", URL, "--workers", 2)
-    wait_until(lambda: driver.poll() is not None or chunks.ledger.read(0), 1000, step=0.25)
+    wait_until(lambda: driver.poll() is not None or ledger.read(0), 1000, step=0.25)
     seconds = time.monotonic() - start
     assert driver.wait() == 0
     return seconds
@@ -54,12 +55,10 @@ def main() -> None:
         root = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent.parent), *sys.path])}
         mock = processes.start(sys.executable, "-m", "testbed.s3", 0.02, output=subprocess.PIPE, env=root)
         os.environ |= environment(int(mock.stdout.readline()))
-        import s3fs  # only now does it point at the mock
-
-        s3fs.S3FileSystem().mkdir("bucket")
-        files, disk = Files(URL), folder / "out.zarr"
+        s3, disk = fsspec.filesystem("s3"), folder / "out.zarr"  # only now does it point at the mock
+        s3.mkdir("bucket")
         paths = [path for path in disk.rglob("*") if path.is_file()]
-        concurrently(lambda path: files.write(str(path.relative_to(disk)), path.read_bytes()), paths)
+        concurrently(lambda path: s3.pipe_file(f"{URL}/{path.relative_to(disk)}", path.read_bytes()), paths)
         on_disk, at_url = (min(summary_seconds(path) for _ in range(3)) for path in (disk, URL))
         rows = [
             ("files", len(paths), "", ""),

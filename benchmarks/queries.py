@@ -16,8 +16,8 @@ import numpy as np
 
 import store
 from store._format.blocks import Blocks
-from store._format.chunks import Chunks
 from store._format.layout import Layout
+from store._format.reader import StoreReader
 from testbed.synthetic import make_store
 
 METHODS = 10
@@ -35,7 +35,7 @@ def build(path: Path, blocks: Blocks) -> None:
     coords = {dim: (dim, np.arange(length)) for dim, length in zip(DIMS, blocks.shape, strict=True)}
     for key, content in layout.metadata(coords, attrs).items():
         (path / key).write_bytes(content)
-    ledger = Chunks(path).ledger
+    ledger = StoreReader(path).ledger
     for number in range(1, len(blocks)):
         (record := path / ledger.key(number)).parent.mkdir(exist_ok=True)
         os.link(path / ledger.key(0), record)

@@ -20,9 +20,8 @@ import tomli_w
 
 import store
 from benchmarks.measure import machine, print_table, verdict
-from store._format.chunks import Chunks
 from store._format.layout import PENDING
-from store._format.progress import survey
+from store._format.reader import StoreReader
 from sweep._engine.planning.forecast import forecast
 from sweep._study.study_file.load import load
 from sweep._study.study_file.sources import ready_made
@@ -69,9 +68,9 @@ def main() -> None:
         folder = Path(name)
         found = foretold(folder, cluster_slice(int(sys.argv[1]) if sys.argv[1:] else 1))
         before = attempt(folder, found.seconds / 2)
-        kept = survey(Chunks(folder / "out.zarr")).counts[-1]
+        kept = StoreReader(folder / "out.zarr").progress().counts[-1]
         after = attempt(folder, np.inf)
-        results, end = store.open(folder / "out.zarr"), survey(Chunks(folder / "out.zarr"), verify=True)
+        results, end = store.open(folder / "out.zarr"), StoreReader(folder / "out.zarr").progress(verify=True)
         assert end.done.all() and not end.damaged and results.status.all()
         stored = float(results.reference_seconds.sum()), float(results.seconds.sum())
         files = [path.stat().st_blocks * 512 for path in folder.glob("out.zarr/**/*") if path.is_file()]

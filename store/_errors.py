@@ -14,3 +14,7 @@ def damaged(location: str, symptom: str) -> StoreError:
         f"the store is damaged: {symptom}. `sweep status --verify {location}` finds the damaged blocks, "
         "and the next `sweep run` computes them again"
     )
+
+
+def changed(location: str) -> StoreError:
+    return StoreError(f"{location} has been changed, replaced or removed since it was opened: open it again")

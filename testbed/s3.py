@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 import time
 
 SECRET = "not-a-real-secret-4711"
@@ -19,21 +20,48 @@ def environment(port):
     }
 
 
-def serve(delay):
-    from moto.server import create_backend_app
-    from werkzeug.serving import make_server
+CODES = {403: "AccessDenied", 500: "InternalError", 501: "NotImplemented", 503: "SlowDown"}
 
-    app = create_backend_app("s3")
 
-    def slow(request, respond):
-        time.sleep(delay)
-        return app(request, respond)
+class Mock:
+    """A server in a thread of this process.
 
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = make_server("127.0.0.1", 0, slow, threaded=True)
-    print(server.server_port, flush=True)
-    server.serve_forever()
+    `refusal(method, key)` is called before each request is served, and may give one of the `CODES` instead.
+    `failure` may give one after it was served, as when an answer is lost.
+    """
+
+    def __init__(self):
+        from moto.server import create_backend_app
+        from werkzeug.serving import make_server
+
+        logging.getLogger("werkzeug").setLevel(logging.ERROR)
+        self.refusal = self.failure = lambda method, key: None
+        self._app = create_backend_app("s3")
+        self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
+        self.port = self._server.server_port
+        threading.Thread(target=self._server.serve_forever).start()
+
+    def stop(self):
+        self._server.shutdown()
+
+    def _answer(self, environ, respond):
+        from werkzeug.wrappers import Response
+
+        request = environ["REQUEST_METHOD"], environ["PATH_INFO"]
+        if code := self.refusal(*request):
+            environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
+        else:
+            answer = Response.from_app(self._app, environ, buffered=True)
+            code = self.failure(*request)
+        if code:
+            answer = Response(
+                f"<Error><Code>{CODES[code]}</Code><Message>{CODES[code]}</Message></Error>", code
+            )
+        return answer(environ, respond)
 
 
 if __name__ == "__main__":
-    serve(float(sys.argv[1]))
+    mock = Mock()
+    mock.refusal = lambda method, key: time.sleep(float(sys.argv[1]))
+    print(mock.port, flush=True)
+    threading.Event().wait()

@@ -7,9 +7,8 @@ import numpy as np
 
 import store
 from store._format.blocks import Blocks
-from store._format.chunks import Chunks
-from store._format.claim import Claim
-from store._format.layout import NOT_APPLICABLE, OK, STATUSES, Fact, Layout
+from store._format.layout import NOT_APPLICABLE, OK, STATUSES, Layout
+from store._format.writer import StoreWriter
 
 FEATURES = {
     "n_assets": 3,
@@ -46,7 +45,7 @@ def make_store(
     dims, shape = tuple(axes), tuple(map(len, axes.values()))
     blocks = Blocks(dims, shape, tuple((chunks or {}).get(dim, len(axes[dim])) for dim in dims))
     n_assets = max((np.shape(given[name])[-1] for name, per in (greeks or {}).items() if per), default=0)
-    facts = {name: Fact(name) for name in FEATURES if name not in {*axes, *(coords or {})}}
+    facts = {name: name for name in FEATURES if name not in {*axes, *(coords or {})}}
     layout = Layout(blocks, tuple(errors), greeks or {}, n_assets, latency="latency" in given, facts=facts)
     error = np.array([np.broadcast_to(values, shape) for values in errors.values()], dtype=float)
     values = {"reference": 10.0, "reference_stderr": 1e-6, "reference_status": OK, "reference_paths": 1000}
@@ -69,28 +68,30 @@ def make_store(
         "pricers": json.dumps(pricers),
     } | {name: json.dumps(value) for name, value in (notes or {}).items()}
     labels = {dim: (dim, np.array(axes[dim])) for dim in dims} | (coords or {})
-    claim = Claim(path)
-    with claim.held():
-        claim.create(layout.metadata(labels, attrs))
     arrays = {}
     for name, variable in layout.variables().items():
         if name in values:
             full = [dim for dim in layout.sizes if dim in dims or dim in variable.dims]
             array = np.broadcast_to(values[name], [layout.sizes[dim] for dim in full])
             arrays[name] = array[(*(slice(None) if dim in variable.dims else 0 for dim in full), ...)]
-    writer = Chunks(path, writable=True)
-    for number in set(range(len(blocks))) - set(skip):
-        region = blocks.region(number)
-        block = {
-            name: array[(*(region.get(dim, slice(None)) for dim in writer.dims(name)), ...)]
-            for name, array in arrays.items()
-        }
-        statuses = [*block["status"], block["reference_status"]]
-        counts = [np.bincount(np.ravel(row), minlength=len(STATUSES)).tolist() for row in statuses]
-        reasons = [
-            (name, 3, "<b>it broke</b>", row[3]) for name, row in zip(errors, counts, strict=False) if row[3]
-        ]
-        writer.write(number, block, counts, reasons)
+    writer = StoreWriter(path)
+    with writer.held():
+        writer.take()
+        writer.create(lambda *_: layout.metadata(labels, attrs))
+        for number in set(range(len(blocks))) - set(skip):
+            region = blocks.region(number)
+            block = {
+                name: array[(*(region.get(dim, slice(None)) for dim in writer.store.arrays[name].dims), ...)]
+                for name, array in arrays.items()
+            }
+            statuses = [*block["status"], block["reference_status"]]
+            counts = [np.bincount(np.ravel(row), minlength=len(STATUSES)).tolist() for row in statuses]
+            reasons = [
+                (name, 3, "<b>it broke</b>", row[3])
+                for name, row in zip(errors, counts, strict=False)
+                if row[3]
+            ]
+            writer.write_block(number, block, counts, reasons)
     return store.open(path)
 
 

@@ -1,12 +1,15 @@
 import itertools
 import logging
+import uuid
 
+import fsspec
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
 import sweep
 from testbed.processes import Processes
+from testbed.s3 import Mock, environment
 
 # Seeded and quick. No deadline, since a first call may compile.
 settings.register_profile(
@@ -56,3 +59,25 @@ def processes(tmp_path):
     started = Processes(tmp_path)
     yield started
     started.close()
+
+
+@pytest.fixture(scope="session")
+def s3_mock():
+    mock = Mock()
+    with pytest.MonkeyPatch.context() as patch:
+        for key, value in environment(mock.port).items():
+            patch.setenv(key, value)
+        yield mock
+    mock.stop()
+
+
+@pytest.fixture
+def s3(s3_mock):
+    return fsspec.filesystem("s3", use_listings_cache=False)
+
+
+@pytest.fixture
+def bucket(s3):
+    name = uuid.uuid4().hex
+    s3.mkdir(name)
+    return f"s3://{name}"

@@ -58,7 +58,7 @@ class Array:
 
     @property
     def is_variable(self) -> bool:
-        """Whether it is one of our data variables, rather than a coordinate or somebody's addition."""
+        """Whether it has the form of our data variables, which a coordinate has not."""
         numeric = _NUMBERS.fullmatch(str(self.metadata["data_type"]))
         return bool(numeric and self.has_our_codecs and "long_name" in self.metadata.get("attributes", {}))
 

@@ -1,218 +1,287 @@
-"""Taking a path for one run: creating, mending or replacing the store there."""
+"""The right to change the files at one location, which a later run can take from an earlier one.
+
+A run may be suspended between any check and the write that it allows, so checks alone protect nothing.
+Every change therefore needs a file or folder of the run's own, which the next run removes before it begins:
+
+- On a disk, a file is written in the run's folder of drafts and renamed into place. It is removed by being
+  renamed into that folder.
+- On S3, a file is uploaded to the run's drafts and copied into place. It is removed by copying the run's
+  blank over it, and deleting it on condition that it still is that blank.
+
+Other object stores, and S3 without the right to delete, have only the check before each change.
+"""
 
 import contextlib
-import json
+import errno
+import os
+import shutil
+import sys
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from store._errors import StoreError
+from store._format.files import REQUESTS, Files, PathLike, concurrently
+from store._format.layout import LEDGER, PRODUCT
 
-from store._errors import StoreError, UnreadableRoot
-from store._format.arrays import arrays_of
-from store._format.chunks import Chunks
-from store._format.files import DRAFT, Files, PathLike, concurrently
-from store._format.inputs import INPUTS, is_input
-from store._format.layout import FORMAT_VERSION, LEDGER, PRODUCT, ROOT
-from store._format.ledger import ROOT_COPY, ledger_folder, ledgers
-from store._format.ownership import Root, contents, our_folders, root_copies, strangers, tidy
-from store._format.root import is_marked, read_bare_root, read_root
+TOKEN = f"{LEDGER}/{PRODUCT}.run"
+"""The file with the token of the latest run, followed by `DIRECT` if that has no drafts."""
 
-CLAIM = f"{PRODUCT}.run"  # the token of the latest run
-LOCK = f"{PRODUCT}.lock"
-SEARCH = f"{LEDGER}/search"
-"""Where a run may keep its state before it has a store."""
+LOCK = f"{LEDGER}/{PRODUCT}.lock"
+DRAFTS = f"{LEDGER}/{PRODUCT}.drafts"
+DIRECT = b" direct"
 
-UPDATES = "updates"
-"""The attribute in which a store names the one that it was made to replace with `--update`."""
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL)
 
 
-class Claim:
-    """The right to write at one location.
+class ClaimLost(OSError):
+    """This run may no longer write."""
 
-    A new store is prepared beside the current one, under other keys, and takes its place when the root file
-    is replaced. That is one atomic write, so a reader finds the old store or the new.
-    """
 
-    def __init__(self, path: PathLike) -> None:
-        self.files = Files(path)
-        self.token = uuid.uuid4().hex
-        self._new_folder = self.files.local and not Path(self.files.location).exists()
+class Claim(Files):
+    """The files at a location, for a new run; with `token`, for a worker of the run that has that."""
 
-    def inspect(self, overwrite: bool = False, spare: Mapping[str, bytes] | None = None) -> Root | None:
-        """The root of the store that is there; None if the place is free. Changes nothing.
+    def __init__(self, path: PathLike, token: str | None = None) -> None:
+        super().__init__(path)
+        self.token, self.taken = token or uuid.uuid4().hex, token is not None
+        self._s3, self._drafts = "s3" in self._fs.protocol, f"{DRAFTS}/{self.token}"
+        self._expected = self.read(TOKEN)  # until the claim is taken, that of the run before
 
-        A damaged root is read from its copy, and lost inputs from `spare`. With `overwrite`, a store that
-        cannot be read leaves the place free.
-        """
-        files, where = self.files, self.files.location
-        if files.local and Path(where).is_file():
-            raise StoreError(f"{where} is a file, not a store: choose another path")
-        names = contents(files)
-        if not names or (names == {LEDGER} and not files.children(LEDGER)):
-            return None
-        try:
-            return read_root(files, ROOT, spare)
-        except UnreadableRoot:
-            if not is_marked(files):
-                raise
-        used = [
-            folder for folder in ledgers(files) if {"done", "pieces", "parts"} & {*files.children(folder)}
-        ]
-        if used and not overwrite:
-            return self._restored(used, spare)
-        if foreign := names - our_folders(files) - {LEDGER, ROOT}:
-            raise StoreError(
-                f"{where} is not a basket-sweep store: it holds {min(foreign)}. Choose another path"
-            )
-        return None
-
-    def can_continue(self, root: Root) -> bool:
-        """Whether results can be added to a store: not to one of an earlier format, nor to xarray's copy."""
-        return root["attributes"]["format_version"] == FORMAT_VERSION and ledger_folder(root) in ledgers(
-            self.files
-        )
-
-    def successor(self, current: Root, spare: Mapping[str, bytes] | None = None) -> Root | None:
-        """The root of an unfinished update of the current store, if there is one."""
-        for folder, root in root_copies(self.files).items():
-            if root["attributes"].get(UPDATES) == current["attributes"]["store_id"]:
-                with contextlib.suppress(StoreError):
-                    return read_root(self.files, f"{folder}/{ROOT_COPY}", spare)
-        return None
+    @property
+    def has_drafts(self) -> bool:
+        return self.local or not (self._expected or b"").endswith(DIRECT)
 
     @contextlib.contextmanager
-    def held(self) -> Iterator[None]:
-        """Keep other runs out.
+    def locked(self) -> Iterator[None]:
+        """Keep other runs out, where the file system has locks. One dies with its process."""
+        if not self.local or sys.platform == "win32":
+            yield
+            return
+        import fcntl
 
-        On a disk this is a lock of the operating system, which dies with its process. An object store
-        has no lock; there the token alone decides, and the later run takes over from the earlier.
-        """
-        if not is_marked(self.files):
-            self.inspect()  # a place that is not ours gets no lock
-        with contextlib.ExitStack() as stack:
-            if self.files.local:
-                Path(self.files.location, LEDGER).mkdir(parents=True, exist_ok=True)
-                try:
-                    stack.enter_context(FileLock(Path(self.files.location, LEDGER, LOCK), timeout=0))
-                except Timeout:
-                    raise StoreError(
-                        f"another run is writing to {self.files.location}: wait for it"
-                    ) from None
+        _make_folder(Path(self.location, LEDGER))
+        descriptor = os.open(Path(self.location, LOCK), os.O_RDWR | os.O_CREAT, 0o666)
+        try:
             try:
-                yield
-            finally:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise StoreError(f"another run is writing to {self.location}: wait for it") from None
+            except OSError as error:
+                if error.errno not in _NO_LOCKS:
+                    raise
+            yield
+        finally:
+            os.close(descriptor)
+
+    def take(self) -> None:
+        """End every earlier run, unless another has begun since this object was made."""
+        if self.taken:
+            return
+        token = self.token.encode()
+        if self.local:
+            _make_folder(Path(self.location, self._drafts))
+            self.write({TOKEN: token})
+        else:
+            token += b"" if self._s3 and self._drafts_work() else DIRECT
+            with self._errors():
+                self._swap_token(token)
+        self._expected, self.taken = token, True
+        earlier = set(self.children(DRAFTS)) - {self.token}
+        self.check()  # after the listing, which may otherwise name a later run
+        for name in earlier:
+            self._drop_drafts(f"{DRAFTS}/{name}")
+
+    def release(self) -> None:
+        """End this run, and with it any of its tasks that linger."""
+        self._drop_drafts(self._drafts)
+        if self.local:
+            with contextlib.suppress(OSError):
+                os.rmdir(Path(self.location, DRAFTS))
+
+    def holder(self) -> str | None:
+        """The token of the run that last claimed the location, as this process sees it."""
+        content = self.read(TOKEN)
+        return None if content is None else content.removesuffix(DIRECT).decode(errors="replace")
+
+    def check(self) -> None:
+        if self.holder() != self.token if self.taken else self.read(TOKEN) != self._expected:
+            raise ClaimLost("another run took over, or the store was removed; this run changes nothing more")
+
+    def write(self, *steps: Mapping[str, bytes]) -> None:
+        """Replace files, each at one stroke, step after step. On return they would survive a power cut."""
+        contents = {key: content for step in steps for key, content in step.items()}
+        drafts = {key: self._new_draft() for key in contents} if self.has_drafts else {}
+
+        def upload(key: str) -> None:
+            with self._writing(key):
+                self._put(drafts[key], contents[key])
+
+        def place(key: str) -> None:
+            with self._writing(key):
+                if self.has_drafts:
+                    self._move(drafts[key], key)
+                else:
+                    self._put(key, contents[key])
+
+        concurrently(upload, drafts)
+        self.check()  # after the uploads: a run that begins later than this finds them, and removes them
+        for step in steps:
+            concurrently(place, step)
+        if not self.local:
+            concurrently(self._delete, drafts.values())
+
+    def remove(self, keys: Iterable[str]) -> None:
+        """Remove those of the files that are there."""
+        keys, at_once = list(keys), 10 * REQUESTS
+        for first in range(0, len(keys), at_once):
+            self.check()
+            concurrently(self._remove, keys[first : first + at_once])
+
+    def prune(self, folder: str) -> None:
+        """Remove the empty folders below a folder, and then itself if it is empty."""
+        if self.local:
+            for inner, _, _ in os.walk(Path(self.location, folder), topdown=False):
                 with contextlib.suppress(OSError):
-                    self._leave()
+                    os.rmdir(inner)
 
-    def announce(self) -> None:
-        """Leave the token for workers to find. Those of an earlier run stop when they see it."""
-        self.files.write(f"{LEDGER}/{CLAIM}", self.token.encode())
+    def _new_draft(self) -> str:
+        return f"{self._drafts}/{uuid.uuid4().hex}"
 
-    def create(self, metadata: Mapping[str, bytes], current: Root | None = None) -> Root:
-        """Put an empty store in place of the `current` one, all of whose arrays go."""
-        replaced = list(arrays_of(current)) if current else []
-        root = self.prepare(metadata, current, replaced)
-        self.commit(root, replaced)
-        return root
+    def _put(self, key: str, content: bytes, **condition: str) -> None:
+        if not self.local:
+            self._fs.pipe_file(f"{self._root}/{key}", content, **condition)
+            return
+        with Path(self.location, key).open("wb") as file:
+            file.write(content)
+            file.flush()
+            _sync(file.fileno())
 
-    def prepare(
-        self, metadata: Mapping[str, bytes], current: Root | None, replaced: Sequence[str] = ()
-    ) -> Root:
-        """Write an empty store, but for its root, on the side that the `current` one leaves free.
+    def _move(self, draft: str, key: str) -> None:
+        if not self.local:
+            self._copy(draft, key)
+            return
+        target = Path(self.location, key)
+        made = _make_folder(target.parent)
+        try:
+            Path(self.location, draft).replace(target)
+        except OSError:
+            with contextlib.suppress(OSError):  # an empty folder would pass for another store's
+                for folder in made:
+                    folder.rmdir()
+            raise
+        _sync_folder(target.parent)
 
-        It refuses if the path holds anything but what runs have made, and the arrays `replaced`.
-        """
-        files, root = self.files, json.loads(metadata[ROOT])
-        kept = arrays_of(root).keys() & arrays_of(current).keys() if current else ()
-        if foreign := contents(files) - our_folders(files) - {LEDGER, ROOT, *replaced, *kept}:
-            raise StoreError(
-                f"{files.location} also holds {min(foreign)}, which is not ours to remove: move it"
-            )
-        assert current is None or arrays_of(root)["status"].side == free_side(current)
-        tidy(files, [current] if current else [])
-        files.write(key := f"{ledger_folder(root)}/{ROOT_COPY}", metadata[ROOT])
-        files.write_all({key: content for key, content in metadata.items() if key != ROOT})
-        return read_root(files, key)
+    def _remove(self, key: str) -> None:
+        if self.local:
+            with contextlib.suppress(FileNotFoundError):
+                Path(self.location, key).replace(Path(self.location, self._new_draft())).unlink()
+        elif self.has_drafts:
+            with self._writing(key):
+                self._blank_and_delete(key)
+        else:
+            self._delete(key)
 
-    def commit(self, root: Root, replaced: Sequence[str] = ()) -> None:
-        """Make a prepared store the current one, and remove the old one with the arrays `replaced`."""
-        copy = read_bare_root(self.files, f"{ledger_folder(root)}/{ROOT_COPY}")
-        self.files.write(ROOT, json.dumps(copy).encode())
-        self.files.write_all(_descriptions(root))
-        with contextlib.suppress(PermissionError):  # then the old files stay, and take only space
-            tidy(self.files, [root], replaced)
-            self.files.clear(SEARCH)
+    def _blank_and_delete(self, key: str) -> None:
+        """A condition on the file's own ETag would not do: a later store may have the same bytes there."""
+        etag = self._copy(f"{self._drafts}/blank", key)["CopyObjectResult"]["ETag"]
+        with contextlib.suppress(FileNotFoundError), _if_condition_holds():
+            self._fs.call_s3("delete_object", **self._address(key), IfMatch=etag)
 
-    def mend(self, root: Root, metadata: Mapping[str, bytes], current: Root) -> list[str]:
-        """Restore the files that `prepare` and `commit` wrote for a store, and give the keys of the lost.
+    def _copy(self, source: str, key: str) -> Any:
+        return self._fs.call_s3("copy_object", **self._address(key), CopySource=self._address(source))
 
-        `metadata` is that of a new store of the same study and side. `root` is `current` or its successor.
-        """
-        files, chunks = self.files, Chunks(self.files.location, root)
-        keep = [current, *filter(None, [self.successor(current)] if root == current else [root])]
-        mixed = strangers(chunks, ledgers(files))
-        with contextlib.suppress(*(() if mixed else (PermissionError,))):
-            tidy(files, keep)
-        inputs = [key for key in metadata if key.startswith(INPUTS) and not is_input(key, files.read(key))]
-        lost = {key: metadata[key] for key in (*chunks.damaged_coordinates(), *inputs)}
-        if root == current:
-            lost |= self._lost_roots(root) | self._lost_descriptions(root)
-        files.write_all(lost)
-        return sorted(lost)
+    def _address(self, key: str) -> dict[str, str]:
+        bucket, _, name = f"{self._root}/{key}".partition("/")
+        return {"Bucket": bucket, "Key": name}
 
-    def _restored(self, used: list[str], spare: Mapping[str, bytes] | None) -> Root:
-        """The root of the store that was current, from its copy."""
-        copies = {folder: root for folder, root in root_copies(self.files).items() if folder in used}
-        known = [root["attributes"]["store_id"] for root in copies.values()]
-        for folder, root in copies.items():
-            if root["attributes"].get(UPDATES) not in known and LEDGER not in used:
-                return read_root(self.files, f"{folder}/{ROOT_COPY}", spare)
-        raise StoreError(
-            f"{self.files.location} has results but no readable {ROOT}: "
-            "restore that file, or add --overwrite to replace the store"
-        )
+    def _delete(self, key: str) -> None:
+        with contextlib.suppress(FileNotFoundError), self._errors():
+            self._fs.rm_file(f"{self._root}/{key}")
 
-    def _lost_roots(self, root: Root) -> dict[str, bytes]:
-        keys, found = {ROOT, f"{ledger_folder(root)}/{ROOT_COPY}"}, {}
-        for key in keys:
-            with contextlib.suppress(UnreadableRoot):
-                found[key] = read_bare_root(self.files, key)
-        return {key: json.dumps(whole).encode() for whole in found.values() for key in keys - found.keys()}
+    def _drafts_work(self) -> bool:
+        """Whether this S3 lets the run copy, and delete on a condition."""
+        with self._errors():
+            self._put(f"{self._drafts}/blank", f"removed by {self.token}".encode())
+            try:
+                self._blank_and_delete(self._new_draft())
+            except OSError as error:
+                self.check()
+                if isinstance(error, PermissionError) or error.errno == errno.ENOSYS:
+                    return False
+                raise
+        return True
 
-    def _lost_descriptions(self, root: Root) -> dict[str, bytes]:
-        def naming(content: bytes | None) -> Any:
-            with contextlib.suppress(ValueError, AttributeError):
-                return [json.loads(content or b"").get("chunk_key_encoding")]
+    def _swap_token(self, token: bytes) -> None:
+        """On S3 by a conditional write. `check` tells who won, even if a request had to be repeated."""
+        condition = {}
+        if self._s3:
+            try:
+                condition["IfMatch"] = self._fs.call_s3("head_object", **self._address(TOKEN))["ETag"]
+            except FileNotFoundError:
+                condition["IfNoneMatch"] = "*"
+        self.check()
+        try:
+            with _if_condition_holds():
+                self._put(TOKEN, token, **condition)
+        except OSError as error:
+            if error.errno != errno.ENOSYS:
+                raise
+            self._put(TOKEN, token)
 
-        wanted = _descriptions(root)
-        found = zip(wanted, concurrently(self.files.read, wanted), strict=True)
-        return {key: wanted[key] for key, content in found if naming(content) != naming(wanted[key])}
+    def _drop_drafts(self, folder: str) -> None:
+        if self.local:  # the renaming is what ends the run; it could add files while its folder is emptied
+            with contextlib.suppress(FileNotFoundError):
+                ended = Path(self.location, folder).rename(Path(self.location, DRAFTS, uuid.uuid4().hex))
+                shutil.rmtree(ended, ignore_errors=True)
+        else:
+            with contextlib.suppress(PermissionError):
+                concurrently(self._delete, self.keys(folder))
 
-    def _leave(self) -> None:
-        """Leave no trace of a run that never came to create its store."""
-        files = self.files
-        inside = files.children(LEDGER) if files.children() == [LEDGER] else [ROOT]
-        untouched = all(name in (CLAIM, LOCK) or DRAFT.fullmatch(name) for name in inside)
-        if untouched and holder(files.location) in (self.token, None):
-            files.clear(LEDGER)
-            if self._new_folder:
-                Path(files.location).rmdir()
-
-
-def free_side(current: Root | None) -> int:
-    """The side for a new store."""
-    return 0 if current is None else 1 - arrays_of(current)["status"].side
-
-
-def holder(path: PathLike) -> str | None:
-    """The token of the run that last claimed the location, as this process sees it."""
-    content = Files(path).read(f"{LEDGER}/{CLAIM}")
-    return None if content is None else content.decode()
+    @contextlib.contextmanager
+    def _writing(self, key: str) -> Iterator[None]:
+        try:
+            with self._errors():
+                yield
+        except OSError as error:
+            if isinstance(error, FileNotFoundError) or error.errno == errno.ESTALE:
+                self.check()
+            raise type(error)(f"could not write {self.location}/{key}: {error.strerror or error}") from error
 
 
-def _descriptions(root: Root) -> dict[str, bytes]:
-    """The metadata of each array as a file of its own, for readers that pass the consolidated by."""
-    nodes = root["consolidated_metadata"]["metadata"].items()
-    return {f"{name}/{ROOT}": json.dumps(node).encode() for name, node in nodes}
+@contextlib.contextmanager
+def _if_condition_holds() -> Iterator[None]:
+    """Pass over S3's answer that another write came first."""
+    try:
+        yield
+    except OSError as error:
+        answer = getattr(error.__cause__, "response", {}).get("Error", {})
+        if answer.get("Code") not in ("PreconditionFailed", "ConditionalRequestConflict"):
+            raise
+
+
+def _make_folder(folder: Path) -> list[Path]:
+    """Make a folder and those above it, and give the ones that were missing, innermost first."""
+    if folder.is_dir():
+        return []
+    above = _make_folder(folder.parent)
+    folder.mkdir(exist_ok=True)
+    _sync_folder(folder.parent)
+    return [folder, *above]
+
+
+def _sync_folder(folder: Path) -> None:
+    with contextlib.suppress(PermissionError, FileNotFoundError):  # Windows cannot open a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            _sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some mounts have no such call
+            raise

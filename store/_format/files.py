@@ -1,11 +1,9 @@
-"""The files under one path or URL, on a disk or in an object store."""
+"""Reading the files under one path or URL, on a disk or in an object store."""
 
 import contextlib
 import errno
 import os
-import re
-import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
@@ -20,9 +18,6 @@ R = TypeVar("R")
 
 REQUESTS = 24
 """How many are in flight at once."""
-
-DRAFT = re.compile(r".+\.[0-9a-f]{32}\.partial")
-"""The name of a file while it is written."""
 
 _AZURE = ("abfs", "abfss", "az", "wasb", "wasbs")  # whose URLs begin with container@account
 
@@ -58,7 +53,7 @@ def concurrently(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
 
 
 class Files:
-    """Whole-file reads and atomic writes, by key relative to the location.
+    """Whole-file reads and listings, by key relative to the location.
 
     Only calls that take a path literally are used: fsspec's `rm`, `cat` and `copy` expand ``*`` and ``[]``.
     """
@@ -88,21 +83,6 @@ class Files:
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
-    def write(self, key: str, content: bytes) -> None:
-        """Replace a file at one stroke. On return it would survive a power cut."""
-        try:
-            with self._errors():
-                if self.local:
-                    _write_durably(Path(self.location, key), content)
-                else:
-                    self._fs.pipe_file(f"{self._root}/{key}", content)
-        except OSError as error:
-            raise type(error)(f"could not write {self.location}/{key}: {error.strerror or error}") from error
-
-    def write_all(self, contents: Mapping[str, bytes]) -> None:
-        """Write files in no particular order."""
-        concurrently(lambda key: self.write(key, contents[key]), contents)
-
     def children(self, folder: str = "") -> list[str]:
         """The names directly inside a folder; none if it does not exist."""
         path = f"{self._root}/{folder}".rstrip("/")
@@ -118,27 +98,13 @@ class Files:
         """Every file below a folder."""
         path = f"{self._root}/{folder}"
         if self.local:
-            found = [f"{inner}/{name}" for inner, _, names in os.walk(path) for name in names]
+            walk = os.walk(path, onerror=_unless_missing)
+            found = [f"{inner}/{name}" for inner, _, names in walk for name in names]
         else:
             with self._errors():
                 found = self._fs.find(path)
         inside = (name for name in found if name.startswith(f"{path}/") and not name.endswith("/"))
         return sorted(name.removeprefix(f"{self._root}/") for name in inside)
-
-    def remove(self, keys: Iterable[str]) -> None:
-        """Remove those of the files that are there."""
-        concurrently(self._remove, keys)
-
-    def clear(self, folder: str) -> None:
-        """Remove a folder with all that it holds."""
-        self.remove(self.keys(folder))
-        self.prune(folder)
-
-    def prune(self, folder: str) -> None:
-        """Remove the empty folders below a folder, and then itself if it is empty."""
-        for inner, _, _ in os.walk(Path(self.location, folder), topdown=False) if self.local else ():
-            with contextlib.suppress(OSError):
-                os.rmdir(inner)
 
     def _download(self, path: str) -> bytes:
         try:
@@ -147,10 +113,6 @@ class Files:
             if error.errno != errno.EINVAL:  # an empty file has no such range
                 raise
         return self._fs.cat_file(path)
-
-    def _remove(self, key: str) -> None:
-        with contextlib.suppress(FileNotFoundError), self._errors():
-            self._fs.rm_file(f"{self._root}/{key}")
 
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
@@ -163,39 +125,7 @@ class Files:
             raise OSError(f"{self.location}: {error}") from error
 
 
-def _write_durably(target: Path, content: bytes) -> None:
-    _make_folder(target.parent)
-    draft = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            _sync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-    _sync_folder(target.parent)
-
-
-def _make_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        _make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        _sync_folder(folder.parent)
-
-
-def _sync_folder(folder: Path) -> None:
-    with contextlib.suppress(PermissionError, FileNotFoundError):  # Windows cannot open a folder
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            _sync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
-def _sync(descriptor: int) -> None:
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some mounts have no such call
-            raise
+def _unless_missing(error: OSError) -> None:
+    """`os.walk` takes a folder that it cannot read for an empty one."""
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error

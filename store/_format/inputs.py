@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from store._errors import UnreadableRoot
-from store._format.files import Files, PathLike
+from store._format.files import Files
 
 INPUTS = "ledger/inputs"
 APART = "attributes_apart"
@@ -42,9 +42,9 @@ def rejoin(attrs: Mapping[str, Any], files: Files, spare: Mapping[str, bytes]) -
     return {**attrs, **{name: gzip.decompress(content).decode() for name, content in packed.items()}}
 
 
-def read_attachments(path: PathLike, attrs: Mapping[str, Any]) -> dict[str, bytes]:
-    """The attachments of the study of the store at `path`, by name."""
-    return {name: _read(Files(path), name, digest) for name, digest in _attachments(attrs).items()}
+def read_attachments(files: Files, attrs: Mapping[str, Any]) -> dict[str, bytes]:
+    """The attachments of a store's study, by name."""
+    return {name: _read(files, name, digest) for name, digest in _attachments(attrs).items()}
 
 
 def input_keys(attrs: Mapping[str, Any]) -> list[str]:

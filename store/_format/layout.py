@@ -38,18 +38,10 @@ class Variable:
         return np.nan if self.dtype == "float64" else 0
 
 
-@dataclass(frozen=True)
-class Fact:
-    """A number that describes a market, or with `per_cell` a market at one strike and kind."""
-
-    meaning: str
-    per_cell: bool = False
-
-
 MOMENTS = {
-    "forward": Fact("mean of the underlying sum"),
-    "stdev": Fact("standard deviation of the underlying sum"),
-    "skewness": Fact("skewness of the underlying sum"),
+    "forward": "mean of the underlying sum",
+    "stdev": "standard deviation of the underlying sum",
+    "skewness": "skewness of the underlying sum",
 }
 
 
@@ -62,7 +54,7 @@ class Layout:
     greeks: Mapping[str, bool] = field(default_factory=dict)  # whether each has one value per asset
     n_assets: int = 0  # the length of `asset`, if a Greek has that dimension
     latency: bool = False
-    facts: Mapping[str, Fact] = field(default_factory=dict)  # besides the `MOMENTS`
+    facts: Mapping[str, str] = field(default_factory=dict)  # what describes a market, besides the `MOMENTS`
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -94,8 +86,8 @@ class Layout:
         }
         if self.latency:
             found["latency"] = Variable(cells, "median seconds for one option priced alone")
-        for name, fact in (MOMENTS | dict(self.facts)).items():
-            found[name] = Variable(axes if fact.per_cell else market, fact.meaning)
+        for name, meaning in (MOMENTS | dict(self.facts)).items():
+            found[name] = Variable(market, meaning)
         for greek, per_asset in self.greeks.items():
             tail = ("asset",) if per_asset else ()
             found[greek] = Variable(cells + tail, f"{greek} by the method")
@@ -126,7 +118,7 @@ class Layout:
         short, inputs = set_apart(attrs, attachments)
         attributes = {"product": PRODUCT, "format_version": FORMAT_VERSION, **short}
         if along_others := [
-            name for name, (dim, values) in coords.items() if name != dim and not has_gaps(values)
+            name for name, (dim, values) in coords.items() if name != dim and not _has_gaps(values)
         ]:
             attributes["coordinates"] = " ".join(along_others)
         common: dict[str, Any] = {
@@ -165,7 +157,7 @@ class Layout:
         return inputs | {key: file.to_bytes() for key, file in files.items() if not key.endswith(f"/{ROOT}")}
 
 
-def has_gaps(values: NDArray[Any]) -> bool:
+def _has_gaps(values: NDArray[Any]) -> bool:
     """Whether a parameter is NaN somewhere, as in the cases that lack it, and so is kept as a data variable.
 
     As a coordinate it would follow every variable, and ``to_dataframe().dropna()`` would lose those cases.

@@ -4,12 +4,11 @@ These files lie in a Zarr group with no arrays, so Zarr and xarray pass them by.
 its own there, named by its side and its identifier, so that a listing tells whose records they are.
 """
 
-import contextlib
 import dataclasses
 import io
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 
 from store._format.arrays import arrays_of
 from store._format.blocks import Span
-from store._format.files import Files
+from store._format.files import Files, concurrently
 from store._format.layout import LEDGER
 
 PER_FOLDER = 1000
@@ -43,6 +42,9 @@ class Record:
     revision: int = 0
     store_id: str = ""
 
+    def encode(self) -> bytes:
+        return json.dumps(dataclasses.asdict(self)).encode()
+
 
 def ledger_folder(root: Mapping[str, Any]) -> str:
     attrs = root["attributes"]
@@ -59,6 +61,8 @@ def ledgers(files: Files) -> dict[str, int]:
 
 
 class Ledger:
+    """Reads one store's ledger, and gives a writer the keys and the contents of its files."""
+
     def __init__(self, files: Files, root: Mapping[str, Any]) -> None:
         self._files, self.folder, self.store_id = files, ledger_folder(root), root["attributes"]["store_id"]
         self.root_key = f"{self.folder}/{ROOT_COPY}"
@@ -67,6 +71,11 @@ class Ledger:
         """The blocks that have a record."""
         return sorted(int(found[1]) for found in self._find("done", _RECORD))
 
+    def records(self) -> dict[int, Record | None]:
+        """Every record, by block, as `read` gives it."""
+        numbers = self.numbers()
+        return dict(zip(numbers, concurrently(self.read, numbers), strict=True))
+
     def read(self, number: int) -> Record | None:
         """The block's record; None if it has none, or one that is damaged or another store's."""
         record = self.read_any(number)
@@ -74,14 +83,11 @@ class Ledger:
 
     def read_any(self, number: int) -> Record | None:
         """As `read`, but of any store: those of format 1 all kept their records in one folder."""
+        content = self._files.read(self.key(number))
         try:
-            return Record(**json.loads(self._files.read(self.key(number)) or b""))
+            return Record(**json.loads(content or b""))
         except (ValueError, TypeError):
             return None
-
-    def write(self, number: int, record: Record) -> None:
-        content = dataclasses.asdict(record) | {"store_id": self.store_id}
-        self._files.write(self.key(number), json.dumps(content).encode())
 
     def key(self, number: int) -> str:
         return f"{self.folder}/done/{number // PER_FOLDER}/{number}.json"
@@ -91,55 +97,18 @@ class Ledger:
         found = self._find("pieces" if number is None else f"pieces/{number}", _PIECE)
         return [Span(*map(int, each.groups())) for each in found]
 
-    def save_piece(self, span: Span, arrays: Arrays) -> None:
-        self._save(self._piece(span), arrays)
-
-    def load_piece(self, span: Span) -> Arrays | None:
-        return self._load(self._piece(span))
-
-    def drop_pieces(self, spans: Iterable[Span]) -> None:
-        with contextlib.suppress(PermissionError):
-            self._files.remove(map(self._piece, spans))
+    def piece_key(self, span: Span) -> str:
+        return f"{self.folder}/pieces/{span.block}/{span.start}-{span.stop}-{span.revision}.npz"
 
     def parts(self, number: int, market: str) -> list[range]:
         """The saved parts of one market's reference, as ranges of its blocks of paths."""
         return [range(*map(int, each.groups())) for each in self._find(f"parts/{number}/{market}", _PART)]
 
-    def save_part(self, number: int, market: str, paths: range, arrays: Arrays) -> None:
-        self._save(self._part(number, market, paths), arrays)
-
-    def load_part(self, number: int, market: str, paths: range) -> Arrays | None:
-        return self._load(self._part(number, market, paths))
-
-    def drop_parts(self, number: int, market: str) -> None:
-        self._drop(f"parts/{number}/{market}")
-
-    def drop_unfinished(self) -> None:
-        """Remove every piece and part."""
-        self._drop("pieces")
-        self._drop("parts")
-
-    def _drop(self, folder: str) -> None:
-        # Without the right to delete they stay, and take only space.
-        with contextlib.suppress(PermissionError):
-            self._files.clear(f"{self.folder}/{folder}")
-
-    def _find(self, folder: str, pattern: re.Pattern[str]) -> list[re.Match[str]]:
-        return list(filter(None, map(pattern.fullmatch, self._files.keys(f"{self.folder}/{folder}"))))
-
-    def _piece(self, span: Span) -> str:
-        return f"{self.folder}/pieces/{span.block}/{span.start}-{span.stop}-{span.revision}.npz"
-
-    def _part(self, number: int, market: str, paths: range) -> str:
+    def part_key(self, number: int, market: str, paths: range) -> str:
         return f"{self.folder}/parts/{number}/{market}/{paths.start}-{paths.stop}.npz"
 
-    def _save(self, key: str, arrays: Arrays) -> None:
-        content = io.BytesIO()
-        np.savez(content, **arrays)  # type: ignore[arg-type]
-        self._files.write(key, content.getvalue())
-
-    def _load(self, key: str) -> Arrays | None:
-        """None if the file is missing or fails its checksum."""
+    def load(self, key: str) -> Arrays | None:
+        """A piece or a part; None if the file is missing or fails its checksum."""
         content = self._files.read(key)
         try:
             return dict(np.load(io.BytesIO(content), allow_pickle=False)) if content else None
@@ -147,3 +116,13 @@ class Ledger:
             raise
         except Exception:  # a damaged archive raises many kinds of error
             return None
+
+    def _find(self, folder: str, pattern: re.Pattern[str]) -> list[re.Match[str]]:
+        return list(filter(None, map(pattern.fullmatch, self._files.keys(f"{self.folder}/{folder}"))))
+
+
+def archive(arrays: Arrays) -> bytes:
+    """What `Ledger.load` reads."""
+    content = io.BytesIO()
+    np.savez(content, **arrays)  # type: ignore[arg-type]
+    return content.getvalue()

@@ -1,19 +1,14 @@
-"""Which files at a path are a store's, and removing those that no store needs any more.
-
-A path holds at most two stores, one on each side: the current one, which the root file describes, and its
-successor or predecessor. Nothing is removed but by its own key, and no key unless it is known to be ours.
-"""
+"""Which files at a path are a store's. Nothing is removed unless it is known to be."""
 
 import contextlib
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from store._errors import StoreError
-from store._format.arrays import Array, arrays_of, side_of_chunk
-from store._format.chunks import Chunks
-from store._format.files import DRAFT, Files, concurrently
-from store._format.inputs import INPUTS, input_keys
+from store._format.arrays import Array, arrays_of
+from store._format.files import Files, concurrently
 from store._format.layout import LEDGER, ROOT
 from store._format.ledger import ROOT_COPY, ledger_folder, ledgers
 from store._format.root import read_bare_root
@@ -22,21 +17,39 @@ Root = Mapping[str, Any]
 
 LITTER = {".DS_Store", "Thumbs.db"}
 
-_FORMAT_1 = {
-    *"""price error rel_error seconds latency status reference reference_stderr reference_paths
-    reference_seconds reference_status forward stdev skewness effective_strike repair_distance""".split(),  # noqa: SIM905
+OLD_DRAFT = re.compile(r".+\.[0-9a-f]{32}\.partial")
+"""The name that releases up to 1.1 gave a file while they wrote it."""
+
+_VARIABLES = {
+    *"""price error rel_error error_estimate seconds latency status reference reference_stderr reference_paths
+    reference_seconds reference_status forward stdev skewness effective_strike repair_distance
+    n_assets n_terms n_short maturity total_volatility hedge notional""".split(),  # noqa: SIM905
     *(
         greek + end
         for greek in ("delta", "gamma", "vega", "cega", "theta", "rho")
         for end in ("", "_error", "_reference", "_reference_stderr")
     ),
 }
-"""Its variables. A store of that format kept no copy of its root, to tell which arrays it made."""
+"""The names by which ours are known in a store that has no copy of its root."""
+
+
+def own_arrays(files: Files, root: Root) -> set[str]:
+    """The arrays of a store that a run made, as against those that its user added.
+
+    The copy of the root tells, since xarray leaves that alone. Format 1 and xarray's copies have none.
+    """
+    with contextlib.suppress(StoreError):
+        return set(arrays_of(read_bare_root(files, f"{ledger_folder(root)}/{ROOT_COPY}")))
+    arrays, study = arrays_of(root), root["attributes"].get("study", "")
+    listed = [root["attributes"], arrays["status"].metadata.get("attributes", {})]
+    coordinates = {name for attrs in listed for name in attrs.get("coordinates", "").split()}
+    known = {*_VARIABLES, *coordinates, *arrays["status"].dims, "asset"}
+    return {name for name in arrays if name in known or f'"{name}":' in study}
 
 
 def contents(files: Files) -> set[str]:
     """The names at the top of the path that matter."""
-    return {name for name in files.children() if name not in LITTER and not _is_draft_of_root(name)}
+    return {name for name in files.children() if name not in LITTER and not is_draft_of_root(name)}
 
 
 def root_copies(files: Files) -> dict[str, dict[str, Any]]:
@@ -58,65 +71,15 @@ def our_folders(files: Files) -> set[str]:
     return listed | {name for name, ours in zip(others, older, strict=True) if ours}
 
 
-def strangers(chunks: Chunks, present: Mapping[str, int]) -> list[str]:
-    """Of the `ledgers` that are present, those of other stores whose chunks have the same keys as this one's.
-
-    They are left when one store is copied over another.
-    """
-    return [folder for folder in present if present[folder] == chunks.side and folder != chunks.ledger.folder]
-
-
-def tidy(files: Files, keep: Sequence[Root], also: Sequence[str] = ()) -> None:
-    """Remove what is ours and belongs to none of the stores in `keep`. The arrays `also` count as ours."""
-    present, needed = ledgers(files), {(a.name, a.side) for root in keep for a in arrays_of(root).values()}
-    folders = sorted(our_folders(files) | set(also))
-    keys = [key for found in concurrently(files.keys, folders) for key in found]
-    chunks, described = [], []
-    for key in keys:
-        folder, _, name = key.partition("/")
-        side = side_of_chunk(name)
-        if DRAFT.fullmatch(name) or (side is not None and (folder, side) not in needed):
-            chunks.append(key)
-        elif name == ROOT and not {(folder, 0), (folder, 1)} & needed:
-            described.append(key)
-    for root in keep:
-        if strangers(store := Chunks(files.location, root), present):
-            chunks += _unvouched(store, keys)
-    # Whatever tells that a file is ours goes after that file, in case this is cut short.
-    files.remove([*chunks, *filter(_is_draft_of_root, files.children())])
-    files.remove(described)
-    for folder in folders:
-        files.prune(folder)
-    files.remove(set(files.keys(INPUTS)) - {key for root in keep for key in input_keys(root["attributes"])})
-    for folder in present.keys() - map(ledger_folder, keep):
-        for inner in ("done", "pieces", "parts"):
-            files.clear(f"{folder}/{inner}")
-        if folder != LEDGER:
-            files.clear(folder)
-
-
-def _unvouched(chunks: Chunks, keys: Sequence[str]) -> list[str]:
-    """The chunks of a store, its coordinates' too, that may be another's."""
-    vouched = set()
-    for number in chunks.ledger.numbers():
-        if record := chunks.ledger.read(number):
-            position = chunks.blocks.position(number)
-            vouched |= {chunks.arrays[name].key(position) for name in record.variables}
-            vouched -= set(chunks.damaged(number, record))
-    places = ((key, *key.split("/", 1)) for key in keys if key not in vouched)
-    return [
-        key for key, folder, name in places if folder in chunks.arrays and side_of_chunk(name) == chunks.side
-    ]
+def is_draft_of_root(name: str) -> bool:
+    return name.startswith(ROOT) and bool(OLD_DRAFT.fullmatch(name))
 
 
 def _is_of_format_1(files: Files, name: str) -> bool:
+    content = files.read(f"{name}/{ROOT}")
     try:
-        array = Array(name, json.loads(files.read(f"{name}/{ROOT}") or b""))
+        array = Array(name, json.loads(content or b""))
         coordinate = array.shape == array.chunks and len(array.dims) == 1 and not array.metadata["attributes"]
-        return array.has_our_codecs and (coordinate or name in _FORMAT_1)
+        return array.has_our_codecs and (coordinate or name in _VARIABLES)
     except (ValueError, KeyError, TypeError, AttributeError):
         return False
-
-
-def _is_draft_of_root(name: str) -> bool:
-    return name.startswith(ROOT) and bool(DRAFT.fullmatch(name))

@@ -29,10 +29,8 @@ class Piece:
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self.arrays:
             array = self.variables[name]
-            lead, tail = (
-                array.shape[:1] * ("pricer" in array.dims),
-                array.shape[-1:] * ("asset" in array.dims),
-            )
+            lead = array.shape[:1] if "pricer" in array.dims else ()
+            tail = array.shape[-1:] if "asset" in array.dims else ()
             self.arrays[name] = np.full(
                 (*lead, self.shape[0], math.prod(self._columns_of(name).values()), *tail),
                 array.fill,
@@ -43,11 +41,14 @@ class Piece:
     def paste(self, pieces: Iterable["Piece"]) -> None:
         """Take in the results of spans that lie within this one and do not overlap."""
         for piece in pieces:
-            rows = slice(piece.span.start - self.span.start, piece.span.stop - self.span.start)
             for name in piece.filled():
-                lead = (slice(None),) * ("pricer" in self.variables[name].dims)
-                self[name][(*lead, rows)] = piece[name]
+                self.within(piece.span, name)[...] = piece[name]
             self.reasons += piece.reasons
+
+    def within(self, span: Span, name: str) -> NDArray[Any]:
+        """A view of a variable at the markets of a span that lies within this one."""
+        rows = slice(span.start - self.span.start, span.stop - self.span.start)
+        return self[name][:, rows] if "pricer" in self.variables[name].dims else self[name][rows]
 
     def filled(self) -> list[str]:
         """The variables that hold something."""

@@ -1,4 +1,4 @@
-"""Reading a variable from its chunks, on a disk or at a URL, so that no damage passes for a value."""
+"""Reading any part of a variable from its chunks, which at a URL are asked for ahead of their use."""
 
 import functools
 import itertools
@@ -11,11 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from store._errors import StoreError, damaged
 from store._format.arrays import Array
-from store._format.blocks import Blocks
-from store._format.files import REQUESTS, Files
-from store._format.ledger import Ledger, Record
+from store._format.files import REQUESTS
+from store._format.ledger import Record
+from store._format.snapshot import Snapshot
 
 Index: TypeAlias = NDArray[np.intp]
 Position: TypeAlias = tuple[int, ...]  # of a chunk
@@ -27,11 +26,8 @@ AHEAD_BYTES = 2**25  # of one variable, decoded
 class Stored:
     """One variable of a store, as an array that Dask can slice."""
 
-    files: Files
-    ledger: Ledger
-    blocks: Blocks
+    snapshot: Snapshot
     array: Array
-    complete: bool  # whether the store was, when it was opened
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -59,9 +55,8 @@ class Stored:
             for run in itertools.product(*map(_runs, places, self.array.chunks))
         ]
         positions = [position for position, _, _ in runs]
-        chunks = (
-            ahead.chunks(self, positions) if ahead and not self.files.local else map(self.chunk, positions)
-        )
+        local = self.snapshot.store.files.local
+        chunks = ahead.chunks(self, positions) if ahead and not local else map(self.chunk, positions)
         for (_, target, source), chunk in zip(runs, chunks, strict=True):
             if chunk is None:
                 values[target] = self.array.fill
@@ -74,26 +69,11 @@ class Stored:
         return values
 
     def block_of(self, position: Position) -> int:
-        return self.blocks.number(dict(zip(self.array.dims, position, strict=True)))
+        return self.snapshot.store.blocks.number(dict(zip(self.array.dims, position, strict=True)))
 
     def chunk(self, position: Position) -> NDArray[Any] | None:
-        """A decoded chunk; None if it has not been written."""
-        key, where = self.array.key(dict(zip(self.array.dims, position, strict=True))), self.files.location
-        if (content := self.files.read(key)) is None:
-            record = self.ledger.read(self.block_of(position))
-            if record is None and self.complete:
-                if not self.ledger.numbers():
-                    raise StoreError(
-                        f"{where} has been replaced or removed since it was opened: open it again"
-                    )
-                raise damaged(where, f"the record of block {self.block_of(position)} is lost")
-            if record is None or self.array.name not in record.variables:
-                return None
-            if (content := self.files.read(key)) is None:  # a running study may have written it just now
-                raise damaged(where, f"{key} is missing")
-        if (chunk := self.array.decode(content)) is None:
-            raise damaged(where, f"{key} fails its checksum")
-        return chunk
+        """A decoded chunk; None if it holds nothing."""
+        return self.snapshot.chunk(self.array.name, self.block_of(position))
 
 
 class ReadAhead:
@@ -102,7 +82,7 @@ class ReadAhead:
     def __init__(self, index: Mapping[str, Index]) -> None:
         self._index = index
         self._requests: dict[Stored, dict[Position, Future[Any]]] = {}
-        self._records: dict[tuple[Ledger, int], Future[Record | None]] = {}
+        self._records: dict[tuple[Snapshot, int], Future[Record | None]] = {}
 
     def chunks(self, stored: Stored, positions: list[Position]) -> Iterator[NDArray[Any] | None]:
         """The chunks at some positions, as `Stored.chunk` gives them."""
@@ -129,15 +109,15 @@ class ReadAhead:
         ]
 
     def _request(self, stored: Stored, position: Position) -> Future[Any]:
-        # One request for the block's record saves two for each variable that the block leaves out.
-        key = stored.ledger, stored.block_of(position)
+        # All variables share one request for the block's record.
+        key = stored.snapshot, stored.block_of(position)
         if key not in self._records:
-            self._records[key] = _threads().submit(stored.ledger.read, key[1])
+            self._records[key] = _threads().submit(stored.snapshot.record, key[1])
         asked = self._records[key]
 
         def fetch() -> NDArray[Any] | None:
-            record = asked.result()  # it was queued before this, so it is not waiting for a thread
-            return None if record and stored.array.name not in record.variables else stored.chunk(position)
+            asked.result()  # it was queued before this, so it is not waiting for a thread
+            return stored.chunk(position)
 
         return _threads().submit(fetch)
 

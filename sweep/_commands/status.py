@@ -17,15 +17,15 @@ def status(
     """Show how far a store is, and what failed. Exits with 1 if it is partial or damaged."""
     from collections import Counter
 
-    from store._for_sweep import FAILED, PENDING, STATUSES, TIMED_OUT, Chunks, survey
+    from store._for_sweep import STATUSES, StoreReader
 
-    chunks = Chunks(store)
-    found = survey(chunks, verify=verify)
+    reader = StoreReader(store)
+    found = reader.progress(verify=verify)
     state = "damaged" if found.damaged else "complete" if found.done.all() else "partial"
     checked = ", checksums hold" if verify and not found.damaged else ""
     scenarios = int(found.counts[-1].sum())
-    finished = scenarios - int(found.counts[-1, PENDING])
-    print(f"{chunks.attrs['name']}: {state}, {finished:,} of {scenarios:,} scenarios{checked}\n")
+    finished = scenarios - int(found.counts[-1, STATUSES.index("pending")])
+    print(f"{reader.attrs['name']}: {state}, {finished:,} of {scenarios:,} scenarios{checked}\n")
 
     codes = found.counts.sum(axis=0).nonzero()[0]
     width = max(map(len, found.rows))
@@ -44,7 +44,7 @@ def status(
     for who, count in told.items():
         if count > SHOWN:
             print(f"{who}: {count - SHOWN:,} more reasons")
-    if found.counts[:, [FAILED, TIMED_OUT]].any():
+    if found.has_failures:
         print("\n`sweep run --retry-failed` tries failed and timed-out cells again.")
     if found.damaged:
         print(f"\n{len(found.damaged):,} missing or damaged:", *found.damaged[: 10 * SHOWN], sep="\n  ")

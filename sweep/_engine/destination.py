@@ -4,22 +4,8 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from store import StoreError
-from store._for_sweep import (
-    FAILED,
-    TIMED_OUT,
-    UPDATES,
-    Chunks,
-    Claim,
-    blocks_of,
-    free_side,
-    records,
-    set_apart,
-    survey,
-    verified,
-)
+from store._for_sweep import StoreReader, StoreWriter
 from sweep._engine.planning.backlog import Backlog
 from sweep._engine.planning.plan import plan
 from sweep._engine.pricers.pricer import Pricer
@@ -27,92 +13,53 @@ from sweep._engine.provenance import attributes, difference
 from sweep._study.study import Study
 from sweep._words import counted
 
-CHECKED_BY_DRIVER = 8
-"""Finished blocks. More are verified by the workers, once the rest of the work is under way."""
-
 log = logging.getLogger("sweep")
 
 
 class Destination:
-    """Use it while the claim is held: `survey`, and if work is left `begin`, do it, and `finish`."""
+    """The path as it is now. Only one that is made after the writer has taken it may `begin`."""
 
     def __init__(
-        self, claim: Claim, study: Study, pricers: Sequence[Pricer], *, overwrite: bool, update: bool
+        self, writer: StoreWriter, study: Study, pricers: Sequence[Pricer], *, overwrite: bool, update: bool
     ) -> None:
-        self._claim, self.attrs = claim, attributes(study, pricers)
-        inputs = set_apart(self.attrs, study.attachments.values())[1]
-        self._current = claim.inspect(overwrite, inputs)
-        self._root: Mapping[str, Any] | None = None  # of the store to write to, once it exists
-        self.updating = self._outdated = False
-        if self._current is not None and not overwrite:
-            old = self._current["attributes"]
-            if (key := difference(self.attrs, old)) and not update:
-                raise StoreError(
-                    f"{claim.files.location} holds a different study ({key} differs). Add --update to "
-                    "compute only what has changed, or --overwrite to replace it, or choose another --out"
-                )
-            # A store of an earlier format is never written to: what it holds is carried over.
-            self.updating = bool(key) or not claim.can_continue(self._current)
-            if not self.updating:
-                self._root = self._current
-            elif (begun := claim.successor(self._current, inputs)) and not difference(
-                self.attrs, begun["attributes"]
-            ):
-                self._root = begun
-            self._outdated = self.updating and not key
-            self.attrs |= {UPDATES: old["store_id"]} if self.updating else {}
-        self.plan = plan(study, pricers, blocks_of(self._root) if self._root else None)
-        self.wanted = np.ones(len(self.plan.blocks), dtype=bool)
+        self._writer, self._study, self._pricers = writer, study, pricers
+        self.attrs = attributes(study, pricers)
+        current = writer.inspect(overwrite, self.attrs, study.attachments.values())
+        self._same: StoreReader | None = None  # the current store, if it is of this study
+        self._begun: StoreReader | None = None  # the store to go on with
+        self.updating = False
+        if current is None or overwrite:
+            return
+        if (key := difference(self.attrs, current.attrs)) and not update:
+            raise StoreError(
+                f"{writer.location} holds a different study ({key} differs). Add --update to "
+                "compute only what has changed, or --overwrite to replace it, or choose another --out"
+            )
+        self._same = None if key else current
+        # A store of an earlier format is never written to: what it holds is carried over.
+        self.updating = bool(key) or not current.can_grow()
+        if not self.updating:
+            self._begun = current
+        elif (successor := writer.successor()) and not difference(self.attrs, successor.attrs):
+            self._begun = successor
 
-    def survey(self, retry_failed: bool) -> tuple[Backlog, list[int]]:
-        """What is left to do, and the finished blocks yet to be verified. Mends what it can at once."""
-        location = self._claim.files.location
-        if self._outdated and _is_sound(Chunks(location), retry_failed):
-            self.updating, self.wanted[:] = False, False
-        if self._root is None or self._current is None or not self.wanted.any():
-            return Backlog(self.plan, self.wanted), []
-        chunks = Chunks(location, self._root)
-        mended = self._claim.mend(self._root, self._metadata(chunks.side), self._current)
-        found = records(chunks)
-        mended += [f"the record of block {number}" for number, record in found.items() if record is None]
-        done = {number: record for number, record in found.items() if record}
-        self.wanted[[n for n, record in done.items() if not (retry_failed and _failed(record.counts))]] = (
-            False
-        )
-        unchecked = np.flatnonzero(~self.wanted).tolist()
-        if len(unchecked) <= CHECKED_BY_DRIVER or not self.wanted.any():
-            lost, unchecked = verified(chunks, {number: done[number] for number in unchecked}), []
-            self.wanted[list(lost)] = True
-            mended += [key for keys in lost.values() for key in keys]
-        if mended:
-            log.warning("Repairing %s, such as %s", counted(len(mended), "damaged files"), mended[0])
-        revisions = {number: record.revision + 1 for number, record in done.items()}
-        return Backlog(self.plan, self.wanted, revisions, chunks.ledger.pieces()), unchecked
+    def has_every_result(self, retry_failed: bool) -> bool:
+        return self._same is not None and self._same.is_complete(retry_failed)
 
-    def begin(self) -> str:
-        """Make the store that workers write to, if it is not there, and give the key of its root."""
-        if self._root is None:
-            metadata = self._metadata(free_side(self._current))
-            make = self._claim.prepare if self.updating else self._claim.create
-            self._root = make(metadata, self._current)
-        return Chunks(self._claim.files.location, self._root).ledger.root_key
+    def begin(self, retry_failed: bool) -> tuple[Backlog, list[int]]:
+        """Make or repair the store to write to. Give what is left, and the blocks yet to be verified."""
+        planned = plan(self._study, self._pricers, self._begun.blocks if self._begun else None)
 
-    def finish(self) -> None:
-        assert self._root is not None
-        Chunks(self._claim.files.location, self._root).ledger.drop_unfinished()
-        if self.updating:
-            self._claim.commit(self._root)
+        def metadata(marks: Mapping[str, Any], side: int) -> dict[str, bytes]:
+            attrs, study = {**self.attrs, **marks}, self._study
+            return planned.layout.metadata(study.coordinates, attrs, study.attachments.values(), side)
 
-    def _metadata(self, side: int) -> dict[str, bytes]:
-        study = self.plan.study
-        return self.plan.layout.metadata(study.coordinates, self.attrs, study.attachments.values(), side)
-
-
-def _is_sound(chunks: Chunks, retry_failed: bool) -> bool:
-    """Whether a store needs nothing."""
-    found = survey(chunks, verify=True)
-    return bool(found.done.all() and not found.damaged and not (retry_failed and _failed(found.counts)))
-
-
-def _failed(counts: Any) -> bool:
-    return any(row[FAILED] or row[TIMED_OUT] for row in counts)
+        if self._begun:
+            left = self._writer.resume(self._begun, metadata, retry_failed)
+        else:
+            left = self._writer.create(metadata, update=self.updating)
+        if left.repaired:
+            log.warning(
+                "Repairing %s, such as %s", counted(len(left.repaired), "damaged files"), left.repaired[0]
+            )
+        return Backlog(planned, left.wanted, left.revisions, left.saved), left.unchecked

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pricing import Status
 from pricing._for_sweep import Estimate, Run, Settings
-from store._for_sweep import IMPRECISE, OK
 from sweep._study.scenarios.batches import Group, Points, scenarios
 from sweep._study.stored.reopen import stored_study
 from sweep._study.study import Study
@@ -82,7 +82,7 @@ def _variables(estimate: Estimate, wanted: Settings) -> dict[str, Any]:
     price, stderr = estimate.price[0], estimate.stderr[0]
     target = max(wanted.tolerance or 0.0, (wanted.rel_tolerance or 0.0) * abs(price))
     values = {"reference": price, "reference_stderr": stderr, "reference_paths": estimate.paths[0]}
-    values["reference_status"] = OK if wanted.paths or stderr <= target else IMPRECISE
+    values["reference_status"] = Status.OK if wanted.paths or stderr <= target else Status.IMPRECISE
     for name in estimate.greeks:
         values[f"{name}_reference"] = estimate.greeks[name][0]
         values[f"{name}_reference_stderr"] = estimate.greeks_stderr[name][0]

@@ -6,13 +6,13 @@ import functools
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import xarray as xr
 
 import store
-from store._for_sweep import Chunks, Claim, PathLike, locate
+from store._for_sweep import StoreReader, StoreWriter
 from sweep._engine.destination import Destination
 from sweep._engine.dispatch import Dispatcher
 from sweep._engine.executors.in_flight import InProcess, Window
@@ -23,6 +23,7 @@ from sweep._engine.search.resume import searched
 from sweep._engine.work.job import Job
 from sweep._engine.work.reuse import Donor, study_in
 from sweep._errors import RunError, StudyError
+from sweep._study.study import Study
 from sweep._study.study_file.load import load
 from sweep._study.study_file.sources import Source
 from sweep._words import counted
@@ -35,14 +36,14 @@ log = logging.getLogger("sweep")
 
 def run(
     study: Source,
-    out: PathLike,
+    out: str | os.PathLike[str],
     *,
     client: Any = None,
     workers: int | None = None,
     scheduler: str | None = None,
     cluster: str | None = None,
     jobs: int | None = None,
-    reuse: PathLike | None = None,
+    reuse: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     update: bool = False,
     retry_failed: bool = False,
@@ -91,45 +92,58 @@ def run(
         raise StudyError("give only one of overwrite, which keeps nothing, and update")
     checked = load(study)
     pricers = resolve(checked)
-    claim = Claim(out)
-    location = claim.files.location
-    job = Job(location, claim.token, pricers, versions(pricers), checked.resolved.get("timeout"))
-    with _refusing(location), claim.held(), contextlib.ExitStack() as stack:
-        new_pool = _pools(stack, claim, job, choice)
+    writer = StoreWriter(out)
+    location = writer.location
+    job = Job(location, writer.token, pricers, versions(pricers), checked.resolved.get("timeout"))
+    with _refusing(location), writer.held(), contextlib.ExitStack() as stack:
+        new_pool = _pools(stack, writer, job, choice)
         if "search" in checked.resolved:
             checked = searched(
-                checked, pricers, claim, new_pool, overwrite=overwrite, update=update, progress=progress
+                checked, pricers, writer, new_pool, overwrite=overwrite, update=update, progress=progress
             )
-        place = Destination(claim, checked, pricers, overwrite=overwrite, update=update)
-        donors = [] if reuse is None else [_weighed(_apart(reuse, location), place)]
-        backlog, unchecked = place.survey(retry_failed)
-        if place.updating:
-            donors.insert(0, _weighed(location, place))
-        elif not place.wanted.any():
+        place = Destination(writer, checked, pricers, overwrite=overwrite, update=update)
+        donors = [] if reuse is None else [_weighed(_apart(reuse, location), place.attrs, checked)]
+        if (complete := place.has_every_result(retry_failed)) and not writer.needs_upkeep():
             log.info("Nothing to do: %s is complete", location)
-            return store.open(location)
-        pool = new_pool() if chosen else None  # its workers are checked before an old store is given up
-        if pool is None:
-            claim.announce()
-        job = dataclasses.replace(job, root=place.begin(), reuse=tuple(donors))
+            return _opened(writer)
+        pool = new_pool() if chosen and not complete else None  # checked before an old store is given up
+        writer.take()
+        # Until now an earlier run could change the path, and the wait for a cluster may have been long.
+        place = Destination(writer, checked, pricers, overwrite=overwrite, update=update)
+        backlog, unchecked = place.begin(retry_failed)
+        if place.updating:
+            donors.insert(0, _weighed(location, place.attrs, checked))
+        elif complete and not backlog.scenarios:
+            log.info("Nothing to do: %s is complete", location)
+            return _opened(writer)
+        job = dataclasses.replace(job, root=writer.key, reuse=tuple(donors))
         size = f"{counted(checked.n_scenarios, 'scenarios')} x {counted(len(pricers), 'methods')}"
-        left = f", with {backlog.scenarios:,} scenarios left" * (backlog.scenarios < checked.n_scenarios)
+        left = (
+            f", with {backlog.scenarios:,} scenarios left" if backlog.scenarios < checked.n_scenarios else ""
+        )
         log.info("%s: %s%s", checked.resolved["name"], size, left)
         with Meter(backlog.seconds, backlog.scenarios, progress) as meter:
             dispatcher = Dispatcher(job, backlog, meter, unchecked)
             if pool is not None or not dispatcher.run(InProcess(), IN_PROCESS_SECONDS):
                 dispatcher.run(new_pool() if pool is None else pool)
-        job.check()
-        place.finish()
+        writer.finish()
+        dataset = _opened(writer)
     if dispatcher.mended:
         log.warning("Repaired %s", counted(dispatcher.mended, "damaged blocks"))
     computed, took = counted(dispatcher.computed, "prices"), duration(time.monotonic() - start)
     log.info("Computed %s and reused %s in %s", computed, f"{dispatcher.reused:,}", took)
-    return store.open(location)
+    return dataset
+
+
+def _opened(writer: StoreWriter) -> xr.Dataset:
+    dataset = store.open(writer.location)
+    if dataset.attrs["store_id"] != writer.store_id:
+        raise RunError(f"another run took over {writer.location}, and has replaced its store")
+    return dataset
 
 
 def _pools(
-    stack: contextlib.ExitStack, claim: Claim, job: Job, choice: tuple[Any, ...]
+    stack: contextlib.ExitStack, writer: StoreWriter, job: Job, choice: tuple[Any, ...]
 ) -> Callable[[], Window]:
     """A source of pools on one cluster, which is started and checked when the first is asked for."""
     client, scheduler, _, cluster, _ = choice
@@ -140,7 +154,7 @@ def _pools(
         from sweep._engine.executors.remote import check_workers
 
         found = stack.enter_context(connect(*choice))
-        claim.announce()
+        writer.take()
         check_workers(found, job.fault)
         return found
 
@@ -152,8 +166,8 @@ def _pools(
     return new_pool
 
 
-def _apart(reuse: PathLike, location: str) -> str:
-    old = locate(reuse)
+def _apart(reuse: str | os.PathLike[str], location: str) -> str:
+    old = StoreReader(reuse).location
     first, second = (path if "://" in path else os.path.realpath(path) for path in (old, location))
     if f"{first}/".startswith(f"{second}/") or f"{second}/".startswith(f"{first}/"):
         raise StudyError(
@@ -163,12 +177,12 @@ def _apart(reuse: PathLike, location: str) -> str:
     return old
 
 
-def _weighed(donor: str, place: Destination) -> str:
+def _weighed(donor: str, attrs: Mapping[str, Any], study: Study) -> str:
     """The path of an old store, after a warning if that is of less use than the user may think."""
-    old = Chunks(donor)
-    if not Donor(old, study_in(old), place.attrs, place.plan.study).pairs:
+    old = StoreReader(donor)
+    if not Donor(old, study_in(old), attrs, study).pairs:
         log.warning("Nothing in %s can be reused: its seed, Greeks, methods or their versions differ", donor)
-    elif (processor := old.attrs["processor"]) != place.attrs["processor"]:
+    elif (processor := old.attrs["processor"]) != attrs["processor"]:
         log.warning("Times taken from %s were measured on another processor: %s", donor, processor)
     return donor
 

@@ -11,12 +11,12 @@ import pytest
 import xarray as xr
 
 import store
-from store._format import files as _files
+from store._format import claim
 from store._format.blocks import Blocks
-from store._format.chunks import Chunks
-from store._format.claim import Claim, free_side
-from store._format.files import Files, locate
+from store._format.claim import Claim
+from store._format.files import locate
 from store._format.layout import Layout
+from store._format.writer import StoreWriter
 from tests.studies import snapshot
 
 FORMAT_1 = Path(__file__).parent.parent / "data" / "format-1.zarr"
@@ -24,17 +24,20 @@ LAYOUT = Layout(Blocks(("strike",), (2,), (2,)), ("a",))
 
 
 def create(path, name="new"):
-    claim = Claim(path)
-    with claim.held():
-        claim.announce()
-        current = claim.inspect(overwrite=True)
-        attrs = {"store_id": uuid.uuid4().hex, "name": name}
-        coords = {"strike": ("strike", np.arange(2.0))}
-        claim.create(LAYOUT.metadata(coords, attrs, side=free_side(current)), current)
+    writer, attrs = StoreWriter(path), {"store_id": uuid.uuid4().hex, "name": name}
+    with writer.held():
+        writer.take()
+        writer.inspect(overwrite=True)
+        writer.create(
+            lambda _, side: LAYOUT.metadata({"strike": ("strike", np.arange(2.0))}, attrs, side=side)
+        )
 
 
 def fill(path):
-    Chunks(path, writable=True).write(0, {"price": np.ones((1, 2)), "status": np.ones((1, 2))}, [], [])
+    writer = StoreWriter(path, key="zarr.json")
+    with writer.held():
+        writer.take()
+        writer.write_block(0, {"price": np.ones((1, 2)), "status": np.ones((1, 2))}, [], [])
 
 
 class Killed(BaseException):
@@ -58,8 +61,8 @@ def test_a_replacement_cut_at_any_step_leaves_the_old_store_or_the_new(tmp_path,
             return step
 
         with monkeypatch.context() as patch:
-            patch.setattr(Files, "write", mortal(Files.write))
-            patch.setattr(Files, "_remove", mortal(Files._remove))
+            patch.setattr(Claim, "_move", mortal(Claim._move))
+            patch.setattr(Claim, "_remove", mortal(Claim._remove))
             try:
                 create(path)
             except Killed:
@@ -83,7 +86,7 @@ def test_a_lock_left_behind_does_not_make_later_files_ours(tmp_path):
     before = snapshot(tmp_path)
     for overwrite in (False, True):
         with pytest.raises(store.StoreError, match="not a basket-sweep store: it holds price"):
-            Claim(tmp_path).inspect(overwrite)
+            StoreWriter(tmp_path).inspect(overwrite)
     assert snapshot(tmp_path) == before
 
 
@@ -113,9 +116,9 @@ def test_a_store_with_a_damaged_root_is_no_free_place_but_can_be_overwritten(tmp
         store.open(path)
     if version == 1:
         with pytest.raises(store.StoreError, match="has results but no readable zarr.json.*--overwrite"):
-            Claim(path).inspect()
+            StoreWriter(path).inspect()
     else:
-        assert Claim(path).inspect()["attributes"]["name"] == "old"
+        assert StoreWriter(path).inspect().attrs["name"] == "old"
     create(path)
     create(fresh)
     assert store.open(path).price.isnull().all()
@@ -124,14 +127,14 @@ def test_a_store_with_a_damaged_root_is_no_free_place_but_can_be_overwritten(tmp
 
 def test_chunks_reach_the_disk_before_their_record_appears(tmp_path, monkeypatch):
     create(tmp_path)
-    synced, sync = [], _files._sync
+    synced, sync = [], claim._sync
 
     def watched(descriptor):
         if not any(tmp_path.glob("ledger/*/done/*/0.json")):
-            synced.append(_files.os.fstat(descriptor).st_ino)
+            synced.append(claim.os.fstat(descriptor).st_ino)
         sync(descriptor)
 
-    monkeypatch.setattr(_files, "_sync", watched)
+    monkeypatch.setattr(claim, "_sync", watched)
     fill(tmp_path)
     needed = ["price", "price/c.0.0", "status", "status/c.0.0"]
     assert {(tmp_path / key).stat().st_ino for key in needed} <= set(synced)

@@ -3,7 +3,6 @@
 import pricing
 from pricing import METHODS
 from pricing._for_sweep import REFERENCE_VERSION, lookup
-from store._for_sweep import FORMAT_VERSION
 from sweep._engine.pricers.pricer import Pricer
 from sweep._study.scenarios.markets import SCENARIO_VERSION
 
@@ -11,6 +10,4 @@ from sweep._study.scenarios.markets import SCENARIO_VERSION
 def versions(pricers: tuple[Pricer, ...]) -> str:
     """The versions of the package and of the numerics that the pricers use."""
     methods = ".".join(str(lookup(pricer.name).version) for pricer in pricers if pricer.name in METHODS)
-    return (
-        f"{pricing.__version__} (numerics {FORMAT_VERSION}.{SCENARIO_VERSION}.{REFERENCE_VERSION}.{methods})"
-    )
+    return f"{pricing.__version__} (numerics {SCENARIO_VERSION}.{REFERENCE_VERSION}.{methods})"

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pricing import Status
 from pricing._for_sweep import Batch
-from store._for_sweep import FAILED, OK, TIMED_OUT
 from sweep._engine.planning.plan import STORE_SECONDS, Plan, plan
 from sweep._engine.planning.survey import Survey
 from sweep._engine.pricers.child import die_with_parent
@@ -170,14 +170,14 @@ class Probe:
         # This compiles it, or starts its process.
         outcome = measure_safely(pricer, batch.take(slice(1), slice(1)), Request(), timeout)
         start = time.monotonic()
-        if (outcome.arrays["status"] == TIMED_OUT).any():
+        if (outcome.arrays["status"] == Status.TIMED_OUT).any():
             seconds = (timeout or 0.0) * len(batch)
         else:
             outcome = measure_safely(pricer, batch, request, timeout)
-            simple = not (study.greeks or study.repeats) and (outcome.arrays["status"] == OK).all()
+            simple = not (study.greeks or study.repeats) and (outcome.arrays["status"] == Status.OK).all()
             seconds = float(outcome.arrays["seconds"].sum()) if simple else time.monotonic() - start
         for (status, why), _ in outcome.reasons.most_common() if pricer.code else ():
-            if status in (FAILED, TIMED_OUT):
+            if status in (Status.FAILED, Status.TIMED_OUT):
                 self._found.failures.setdefault(pricer.label, why)
         if np.isfinite(outcome.arrays.get("error_estimate", np.nan)).any():
             self._found.estimating.add(pricer.label)

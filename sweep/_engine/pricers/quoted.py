@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pricing import Status
 from pricing._for_sweep import Indices
-from store._for_sweep import NO_QUOTE, NOT_APPLICABLE, OK
 from sweep._engine.pricers.measure import Outcome
 from sweep._engine.pricers.pricer import Pricer
 from sweep._study.book.book import ATTACHMENT, DIM
@@ -44,8 +44,12 @@ def look_up(
         holds &= axis.labels[index[axis.name][rows]] == pricer.settings[axis.name]
     names = ("price", "error_estimate", *greeks)
     arrays = {name: study.book.quoted(pricer.label, name, trades)[:, None] for name in names}
-    status = np.where(holds, np.where(np.isnan(arrays["price"][:, 0]), NO_QUOTE, OK), NOT_APPLICABLE)
+    status = np.where(
+        holds, np.where(np.isnan(arrays["price"][:, 0]), Status.NO_QUOTE, Status.OK), Status.NOT_APPLICABLE
+    )
     for values in arrays.values():
-        values[status != OK] = np.nan
-    reasons = Counter({(NO_QUOTE, "the trade table has no quote"): int((status == NO_QUOTE).sum())})
+        values[status != Status.OK] = np.nan
+    reasons = Counter(
+        {(Status.NO_QUOTE, "the trade table has no quote"): int((status == Status.NO_QUOTE).sum())}
+    )
     return Outcome(arrays | {"status": status.astype(np.int8)[:, None]}, +reasons)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from pricing._for_sweep import Array
-from store._for_sweep import LEDGER, Files
+from store._for_sweep import StoreWriter
 from sweep._engine.executors.in_flight import Window, WorkerDied
 from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.pricer import Pricer
@@ -27,7 +27,6 @@ from sweep._study.study import Study
 from sweep._study.study_file.load import build
 from sweep._study.study_file.search import Search, outer_shape, with_samples
 
-CHECKPOINT = f"{LEDGER}/search/state.json"
 TASK_SECONDS = 1.0
 SAVE_SECONDS = 5.0
 MOST_RUNS = 8
@@ -55,11 +54,11 @@ class Brief:
         return hashlib.sha256(json.dumps([self.resolved, records, self.versions]).encode()).hexdigest()
 
 
-def find(study: Study, pricers: Sequence[Pricer], pool: Window, files: Files, progress: bool) -> Study:
-    """The study with the worst scenarios found as its samples. An interrupted search goes on from `files`."""
+def find(study: Study, pricers: Sequence[Pricer], pool: Window, writer: StoreWriter, progress: bool) -> Study:
+    """The study with the worst scenarios found as its samples. An interrupted search goes on where it was."""
     search = Search.of(study)
     brief = Brief(study.resolved, study.attachments, tuple(pricers), versions(tuple(pricers)))
-    climbs = _saved(files, brief.digest) or _fresh(study, search, pricers)
+    climbs = _saved(writer, brief.digest) or _fresh(study, search, pricers)
     waiting, total = deque(at for at, climb in enumerate(climbs) if not climb.done), _budget(climbs)
     log.info("Searching %s scenarios, of which %s are left", f"{total:,}", f"{total - _spent(climbs):,}")
     started = saved = time.monotonic()
@@ -71,14 +70,14 @@ def find(study: Study, pricers: Sequence[Pricer], pool: Window, files: Files, pr
                 climbs[finished[0]] = _returned(finished[1])
                 waiting.extend([finished[0]] * (not climbs[finished[0]].done))
             if time.monotonic() - saved > min(max((saved - started) / 10, SAVE_SECONDS), 30):
-                _save(files, brief.digest, climbs)
+                _save(writer, brief.digest, climbs)
                 pool.refresh()
                 saved = time.monotonic()
                 if progress:
                     log.info("%s", _progress(climbs, pricers))
     finally:
         pool.cancel()
-        _save(files, brief.digest, climbs)
+        _save(writer, brief.digest, climbs)
     return _gathered(study, search, pricers, climbs)
 
 
@@ -121,14 +120,14 @@ def _returned(result: Any) -> Climb:
     return result
 
 
-def _save(files: Files, digest: str, climbs: list[Climb]) -> None:
-    files.write(CHECKPOINT, json.dumps({"of": digest, "runs": [vars(climb) for climb in climbs]}).encode())
+def _save(writer: StoreWriter, digest: str, climbs: list[Climb]) -> None:
+    writer.save_search(json.dumps({"of": digest, "runs": [vars(climb) for climb in climbs]}).encode())
 
 
-def _saved(files: Files, digest: str) -> list[Climb]:
+def _saved(writer: StoreWriter, digest: str) -> list[Climb]:
     """The runs of this very search, if it was begun before. A damaged file only costs the work in it."""
     try:
-        state = json.loads(files.read(CHECKPOINT) or b"")
+        state = json.loads(writer.saved_search() or b"")
         return [Climb(**climb) for climb in state["runs"]] if state["of"] == digest else []
     except (ValueError, KeyError, TypeError):
         return []

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from pricing import InputError
 from store import StoreError
-from store._for_sweep import Claim, study_of
+from store._for_sweep import StoreWriter
 from sweep._engine.executors.in_flight import Window
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.provenance import attributes, difference
@@ -19,7 +19,7 @@ from sweep._study.study_file.search import Search
 def searched(
     study: Study,
     pricers: Sequence[Pricer],
-    claim: Claim,
+    writer: StoreWriter,
     new_pool: Callable[[], Window],
     *,
     overwrite: bool,
@@ -30,16 +30,15 @@ def searched(
     if "found" in study.resolved["search"]:
         return study
     _check_conditions(study)
-    root = claim.inspect(overwrite)
-    if root is not None and not overwrite:
-        attrs = root["attributes"]
+    current = writer.inspect(overwrite)
+    if current is not None and not overwrite:
         try:
-            stored = with_found(study, study_of(attrs).get("search", {}).get("found", {}))
+            stored = with_found(study, current.study.get("search", {}).get("found", {}))
         except InputError:
             stored = study
-        if not (update and difference(attributes(stored, pricers), attrs)):
+        if not (update and difference(attributes(stored, pricers), current.attrs)):
             return stored  # if that is not the store's study, the run refuses it and says what differs
-    return find(study, pricers, new_pool(), claim.files, progress)
+    return find(study, pricers, new_pool(), writer, progress)
 
 
 def _check_conditions(study: Study) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from store._for_sweep import INVALID_SCENARIO, PENDING, Chunks, Piece, Span
+from pricing import Status
+from store._for_sweep import Piece, Span, StoreReader
 from sweep._study.scenarios.batches import Indices, Points
 
 REFERENCE = -1
@@ -21,9 +22,9 @@ MAX_COLUMNS = 1024  # in one call of a method or of the reference
 class Cells(Piece):
     """A piece that is filled pricer by pricer. A *row* is a market, counted from the span's start."""
 
-    def __init__(self, chunks: Chunks, span: Span, labels: list[str]) -> None:
-        super().__init__(chunks.blocks, chunks.variables, span)
-        self._labels, self._region = [*labels, "reference"], chunks.blocks.region(span.block)
+    def __init__(self, store: StoreReader, span: Span, labels: list[str]) -> None:
+        super().__init__(store.blocks, store.variables, span)
+        self._labels, self._region = [*labels, "reference"], store.blocks.region(span.block)
 
     @property
     def markets(self) -> Points:
@@ -43,7 +44,7 @@ class Cells(Piece):
     def pending(self, who: int, rows: Indices) -> Iterator[tuple[Indices, Indices]]:
         """Rectangles that cover the pending cells of some markets: places among `rows`, and columns."""
         for first in range(0, self.shape[1], MAX_COLUMNS):
-            waiting = self.status(who)[rows, first : first + MAX_COLUMNS] == PENDING
+            waiting = self.status(who)[rows, first : first + MAX_COLUMNS] == Status.PENDING
             if waiting.all():
                 yield np.arange(len(rows)), first + np.arange(waiting.shape[1])
             elif waiting.any():
@@ -69,8 +70,10 @@ class Cells(Piece):
         )
 
     def invalidate(self, rows: Indices, columns: Any, reason: str) -> None:
-        self["status"][:, rows, columns] = self["reference_status"][rows, columns] = INVALID_SCENARIO
-        self.reasons["scenario", INVALID_SCENARIO, reason] += self["reference_status"][rows, columns].size
+        self["status"][:, rows, columns] = self["reference_status"][rows, columns] = Status.INVALID_SCENARIO
+        self.reasons["scenario", Status.INVALID_SCENARIO, reason] += self["reference_status"][
+            rows, columns
+        ].size
 
     def derive_errors(self, greeks: tuple[str, ...]) -> None:
         if "reference" not in self.arrays:

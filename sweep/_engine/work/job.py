@@ -4,7 +4,7 @@ import functools
 import math
 from dataclasses import dataclass
 
-from store._for_sweep import Chunks, Files, holder, read_root
+from store._for_sweep import StoreReader, StoreWriter
 from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.work.reuse import Donor, study_in
@@ -25,21 +25,17 @@ class Job:
     reuse: tuple[str, ...] = ()
 
     def open(self) -> "Session":
-        self.check()
-        has_own_code = any(pricer.code is not None for pricer in self.pricers)
-        return _session(self.location, self.token, self.root, self.reuse, has_own_code)
-
-    def check(self) -> None:
-        """Call this before every write: another run may have taken the store over meanwhile."""
         if fault := self.fault():
             raise RunError(f"a worker {fault}")
+        has_own_code = any(pricer.code is not None for pricer in self.pricers)
+        return _session(self.location, self.token, self.root, self.reuse, has_own_code)
 
     def fault(self) -> str | None:
         """Why this process must not write, if so."""
         if (mine := versions(self.pricers)) != self.versions:
             return f"has basket-sweep {mine}, and the driver has {self.versions}: install the same everywhere"
         try:
-            token = holder(self.location)
+            token = StoreWriter(self.location).holder()
         except OSError as error:
             return f"cannot read {self.location}: {error}"
         if token is None:
@@ -55,7 +51,7 @@ class Job:
 class Session:
     """A run's stores and study, read once per process."""
 
-    chunks: Chunks
+    writer: StoreWriter
     study: Study
     own: Donor  # for a block that is computed a second time
     others: list[Donor]
@@ -64,10 +60,9 @@ class Session:
 
 @functools.lru_cache(maxsize=2)
 def _session(location: str, token: str, root: str, reuse: tuple[str, ...], has_own_code: bool) -> Session:
-    chunks = Chunks(location, read_root(Files(location), root), writable=True)
-    study = study_in(chunks)
-    others = [Donor(old, study_in(old), chunks.attrs, study) for old in map(Chunks, reuse)]
+    writer = StoreWriter(location, token, root)
+    store, study = writer.store, study_in(writer.store)
+    others = [Donor(old, study_in(old), store.attrs, study) for old in map(StoreReader, reuse)]
     # Nothing is known of the speed of a user's method until it has priced a market.
-    return Session(
-        chunks, study, Donor(chunks, study, chunks.attrs, study), others, 0.0 if has_own_code else math.inf
-    )
+    stride = 0.0 if has_own_code else math.inf
+    return Session(writer, study, Donor(store, study, store.attrs, study), others, stride)

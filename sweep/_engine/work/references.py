@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from pricing import Status
 from pricing._for_sweep import Array, Batch, Estimate, Run, Settings
-from store._for_sweep import FAILED, OK, Ledger, Span, concurrently
+from store._for_sweep import Span, StoreWriter
 from sweep._engine.pricers.faults import explain
 from sweep._engine.pricers.measure import timed
 from sweep._engine.work.cells import REFERENCE, Cells
@@ -79,7 +80,7 @@ class References:
     markets: dict[str, Market] = field(default_factory=dict)
 
     def advance(
-        self, row: int, batch: Batch, settings: Settings, ledger: Ledger, longest: Callable[[], float]
+        self, row: int, batch: Batch, settings: Settings, writer: StoreWriter, longest: Callable[[], float]
     ) -> Market | Round:
         """Take a market to its end, or to a round that would take over `longest()` seconds."""
         columns = hashlib.sha256(batch.strikes.tobytes() + batch.put.tobytes()).hexdigest()[:12]
@@ -91,7 +92,7 @@ class References:
             while market.run is not None:
                 if not market.run.wanted():
                     market.estimate, market.run = market.run.result(), None
-                elif waiting := self._round(name, market.run, ledger, max(longest(), SHORT_ROUND)):
+                elif waiting := self._round(name, market.run, writer, max(longest(), SHORT_ROUND)):
                     return waiting
         except _OF_THE_MACHINE:
             raise
@@ -102,9 +103,9 @@ class References:
     def with_parts(self) -> list[str]:
         return [name for name, market in self.markets.items() if market.has_parts]
 
-    def _round(self, name: str, run: Run, ledger: Ledger, longest: float) -> Round | None:
+    def _round(self, name: str, run: Run, writer: StoreWriter, longest: float) -> Round | None:
         market, wanted, estimate = self.markets[name], run.wanted(), run.round_seconds()
-        found = _saved(ledger, self.span.block, name, wanted) if estimate > SHORT_ROUND else {}
+        found = _saved(writer, self.span.block, name, wanted) if estimate > SHORT_ROUND else {}
         market.has_parts |= bool(found)
         missing = [block for block in wanted if block not in found]
         if (seconds := estimate * len(missing) / len(wanted)) > longest:
@@ -119,27 +120,23 @@ def _computed(run: Run, block: int) -> tuple[Array, float]:
     return timed(lambda: run.compute(block))
 
 
-def _saved(ledger: Ledger, number: int, market: str, wanted: range) -> dict[int, tuple[Array, float]]:
+def _saved(writer: StoreWriter, number: int, market: str, wanted: range) -> dict[int, tuple[Array, float]]:
     """The means and the time of each block of a round that some part holds."""
-    parts = [paths for paths in ledger.parts(number, market) if paths.start in wanted]
     found: dict[int, tuple[Array, float]] = {}
-    for paths, part in zip(
-        parts, concurrently(lambda paths: ledger.load_part(number, market, paths), parts), strict=True
-    ):
-        if part is not None:
-            ends = itertools.pairwise([0, *np.cumsum(part["shapes"].prod(axis=1))])
-            for block, (start, stop), shape, seconds in zip(
-                paths, ends, part["shapes"], part["seconds"], strict=True
-            ):
-                found[block] = part["means"][start:stop].reshape(shape), float(seconds)
+    for paths, part in writer.parts(number, market, wanted).items():
+        ends = itertools.pairwise([0, *np.cumsum(part["shapes"].prod(axis=1))])
+        for block, (start, stop), shape, seconds in zip(
+            paths, ends, part["shapes"], part["seconds"], strict=True
+        ):
+            found[block] = part["means"][start:stop].reshape(shape), float(seconds)
     return found
 
 
 def record(market: Market, cells: Cells, row: int, columns: Indices) -> None:
     """Put a finished market's reference in its cells."""
     if (estimate := market.estimate) is None:
-        cells.status(REFERENCE)[row, columns] = FAILED
-        cells.note(REFERENCE, {(FAILED, market.error): len(columns)})
+        cells.status(REFERENCE)[row, columns] = Status.FAILED
+        cells.note(REFERENCE, {(Status.FAILED, market.error): len(columns)})
         return
     arrays: dict[str, Any] = {
         "reference": estimate.price,
@@ -151,7 +148,7 @@ def record(market: Market, cells: Cells, row: int, columns: Indices) -> None:
     for greek, values in estimate.greeks.items():
         arrays |= {f"{greek}_reference": values, f"{greek}_reference_stderr": estimate.greeks_stderr[greek]}
     cells.put(REFERENCE, row, columns, arrays)
-    codes, counts = np.unique(estimate.status[estimate.status != OK], return_counts=True)
+    codes, counts = np.unique(estimate.status[estimate.status != Status.OK], return_counts=True)
     cells.note(
         REFERENCE, {(int(code), estimate.message): int(n) for code, n in zip(codes, counts, strict=True)}
     )

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pricing import Status
 from pricing._for_sweep import Batch, Mask
-from store._for_sweep import IMPRECISE, NOT_APPLICABLE, OK, PENDING, Chunks, read_attachments, study_of
+from store._for_sweep import StoreReader
 from sweep._engine.work.cells import REFERENCE, Cells
 from sweep._study.book.book import DIM
 from sweep._study.scenarios.axes import Axis
@@ -21,7 +22,7 @@ from sweep._study.scenarios.batches import Group, Indices, Points, scenarios
 from sweep._study.study import Study
 from sweep._study.study_file.load import build
 
-KEPT = (OK, NOT_APPLICABLE, IMPRECISE)
+KEPT = (Status.OK, Status.NOT_APPLICABLE, Status.IMPRECISE)
 MOST_CASES_TRIED = 200
 
 Reader = Callable[[str], NDArray[Any] | None]
@@ -51,12 +52,12 @@ def _counterparts(
     return found
 
 
-def study_in(chunks: Chunks) -> Study:
+def study_in(store: StoreReader) -> Study:
     """A store's study, with the draws that it holds."""
-    study = build(study_of(chunks.attrs), attachments=read_attachments(chunks.files.location, chunks.attrs))
+    study = build(store.study, attachments=store.attachments())
 
     def drawn(key: str) -> NDArray[Any]:
-        stored = chunks.coordinate(key)
+        stored = store.coordinate(key)
         return study.varied[key] if stored is None else stored
 
     return study.with_draws(drawn)
@@ -65,17 +66,17 @@ def study_in(chunks: Chunks) -> Study:
 class Donor:
     """A store with its study, from which the cells of a new store and study are filled."""
 
-    def __init__(self, chunks: Chunks, old: Study, attrs: Mapping[str, Any], study: Study) -> None:
-        self._chunks, self._old, self._attrs, self._study = chunks, old, attrs, study
-        self._results = functools.lru_cache(maxsize=2)(chunks.results)
+    def __init__(self, store: StoreReader, old: Study, attrs: Mapping[str, Any], study: Study) -> None:
+        self._store, self._old, self._attrs, self._study = store, old, attrs, study
+        self._results = functools.lru_cache(maxsize=2)(store.results)
 
     @functools.cached_property
     def pairs(self) -> dict[int, int]:
-        return _counterparts(self._attrs, self._study, self._chunks.attrs, self._old)
+        return _counterparts(self._attrs, self._study, self._store.attrs, self._old)
 
     def fill(self, cells: Cells, group: Group, markets: Points) -> int:
         """Copy what the old store has of a group's pending cells, and count the prices."""
-        blocks, taken = self._chunks.blocks, 0
+        blocks, taken = self._store.blocks, 0
         along = list(zip(blocks.dims, blocks.size, strict=True))
         for rows, columns, index in self._located(group, markets) if self.pairs else ():
             numbers = np.broadcast_to(
@@ -97,7 +98,7 @@ class Donor:
         def old(name: str) -> NDArray[Any] | None:
             if (array := results(name)) is None:
                 return None
-            dims = self._chunks.dims(name)
+            dims = self._store.variables[name].dims
             lead: Any = (slice(None),) * ("pricer" in dims)
             at = [index[dim] for dim in dims if dim in index]
             return np.expand_dims(array, len(lead))[(*lead, np.zeros(size, dtype=int), *at)]
@@ -107,7 +108,7 @@ class Donor:
     def _copy(self, cells: Cells, old: Reader, rows: Indices, columns: Indices, same: Mask) -> int:
         greeks = self._study.greeks
         of_pricers = ["status", "price", "seconds", *greeks] + ["latency"] * (self._study.repeats > 0)
-        of_pricers += ["error_estimate"] * ("error_estimate" in self._chunks.variables)
+        of_pricers += ["error_estimate"] * ("error_estimate" in self._store.variables)
         of_reference = ["reference" + end for end in ("_status", "", "_stderr", "_paths", "_seconds")]
         of_reference += [f"{greek}_reference{end}" for greek in greeks for end in ("", "_stderr")]
         taken = 0
@@ -116,10 +117,14 @@ class Donor:
             arrays = {name: values[part] for name in names if (values := old(name)) is not None}
             if len(arrays) < len(names):  # a chunk is damaged
                 continue
-            good = same & np.isin(arrays[names[0]], KEPT) & (cells.status(who)[rows, columns] == PENDING)
+            good = (
+                same & np.isin(arrays[names[0]], KEPT) & (cells.status(who)[rows, columns] == Status.PENDING)
+            )
             cells.put(who, rows[good], columns[good], {name: values[good] for name, values in arrays.items()})
-            if imprecise := int((arrays[names[0]][good] == IMPRECISE).sum()):
-                cells.note(who, {(IMPRECISE, "it was imprecise in the run that it is taken from"): imprecise})
+            if imprecise := int((arrays[names[0]][good] == Status.IMPRECISE).sum()):
+                cells.note(
+                    who, {(Status.IMPRECISE, "it was imprecise in the run that it is taken from"): imprecise}
+                )
             taken += int(good.sum()) * (who != REFERENCE)
         return taken
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from store._for_sweep import NOT_APPLICABLE, PENDING, Span
+from pricing import Status
+from store._for_sweep import Span
 from sweep._engine.pricers.measure import Request
 from sweep._engine.pricers.quoted import look_up
 from sweep._engine.pricers.sandbox import measure_safely
@@ -75,40 +76,38 @@ def run_spans(job: Job, order: Order) -> Report:
             session.stride = max(each * state.span.markets * growth, session.stride if growth >= 1 else 0)
         if steps:
             done = span.between(span.start, steps[-1][0].span.stop)
-            job.check()
-            report.saved[done] = session.chunks.save(done, [cells for cells, _ in steps])
+            report.saved[done] = session.writer.save(done, [cells for cells, _ in steps])
             for name in (name for _, state in steps for name in state.with_parts()):
-                session.chunks.ledger.drop_parts(span.block, name)
+                session.writer.drop_parts(span.block, name)
         report.left += [span.between(reached, span.stop)] * (reached < span.stop)
     report.seconds = working_time() - start
     return report
 
 
 def run_part(job: Job, part: Part) -> None:
-    ledger = job.open().chunks.ledger
+    writer = job.open().writer
     with one_thread():
         arrays = part.compute()
-    job.check()
-    ledger.save_part(part.span.block, part.market, part.paths, arrays)
+    writer.save_part(part.span.block, part.market, part.paths, arrays)
 
 
 def gather_block(job: Job, whole: Span) -> list[Span]:
-    """Write a block's pieces to its chunks, and give the spans that it lacks."""
-    return job.open().chunks.gather(whole.block, whole.revision)
+    """Merge a block's pieces, or write them to its chunks, and give the spans that it lacks."""
+    return job.open().writer.gather(whole)
 
 
 def check_blocks(job: Job, numbers: Sequence[int]) -> list[int]:
     """Those of some finished blocks that are damaged."""
-    chunks = job.open().chunks
-    return [n for n in numbers if (record := chunks.ledger.read(n)) is None or chunks.damaged(n, record)]
+    store = job.open().writer.store
+    return [number for number in numbers if not store.is_sound(number)]
 
 
 def _step(
     job: Job, session: Session, state: References, apart: bool, longest: Callable[[], float], report: Report
 ) -> Cells | None:
     """The results of the span of `state`; None if it has to wait for rounds, which the report then names."""
-    study, ledger = session.study, session.chunks.ledger
-    cells = Cells(session.chunks, state.span, [pricer.label for pricer in job.pricers])
+    study, writer = session.study, session.writer
+    cells = Cells(writer.store, state.span, [pricer.label for pricer in job.pricers])
     markets, sources = cells.markets, [session.own] * (state.span.revision > 0) + session.others
     request, computed, reused = Request(study.greeks, study.repeats), 0, 0
     for group in scenarios(study, markets, cells.columns):
@@ -119,11 +118,11 @@ def _step(
         reused += sum(source.fill(cells, group, markets) for source in sources)
         for places, wanted in cells.pending(REFERENCE, group.rows):
             if study.reference is None:
-                cells.status(REFERENCE)[np.ix_(group.rows[places], wanted)] = NOT_APPLICABLE
+                cells.status(REFERENCE)[np.ix_(group.rows[places], wanted)] = Status.NOT_APPLICABLE
                 continue
             for place in places.tolist():
                 row, alone = int(group.rows[place]), group.batch.take(slice(place, place + 1), wanted)
-                if isinstance(found := state.advance(row, alone, study.reference, ledger, longest), Round):
+                if isinstance(found := state.advance(row, alone, study.reference, writer, longest), Round):
                     report.rounds.append(found)
                 else:
                     record(found, cells, row, wanted)
@@ -140,7 +139,7 @@ def _step(
     if report.rounds:
         report.state = state
         return None
-    assert (cells["status"] != PENDING).all()
+    assert (cells["status"] != Status.PENDING).all()
     cells.derive_errors(study.greeks)
     report.computed += computed
     report.reused += reused

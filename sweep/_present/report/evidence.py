@@ -15,12 +15,12 @@ from store._for_sweep import (
     STRIKE_DIMS,
     TELLING,
     Bins,
-    Chunks,
     Groups,
     Precision,
     Region,
     Scan,
     Statistics,
+    StoreReader,
     Tiles,
     Where,
     basket_sizes,
@@ -28,7 +28,6 @@ from store._for_sweep import (
     precision,
     quantities,
     summary_of,
-    survey,
     tiles,
 )
 from sweep._present.tables.overview import contracts, ranked, search_findings
@@ -86,7 +85,7 @@ def gather(
         summary,
         _over_all_kinds(summary),
         store.violations(dataset, where=where),
-        survey(Chunks(source)).reasons if source else Counter(),
+        StoreReader.of(dataset).progress().reasons if source else Counter(),
         store.scaling(dataset, where=where) if sized else None,
     )
     if not summary["compared"].any():

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from store._for_sweep import MARKET_FEATURES, OK, REGIME, RESOLVED, STATUSES, input_notes, quantities
+from pricing import Status
+from store._for_sweep import MARKET_FEATURES, REGIME, RESOLVED, STATUSES, input_notes, quantities
 from sweep._present.tables import formats
 from sweep._present.tables.method_key import method_key
 from sweep._present.tables.table import Table
@@ -51,7 +52,7 @@ def _prices(cell: xr.Dataset) -> Table:
 
 
 def _greek(cell: xr.Dataset, name: str) -> Table:
-    cell = cell.isel(pricer=cell["status"].values == OK)
+    cell = cell.isel(pricer=cell["status"].values == Status.OK)
     rows = [cell[f"{name}_reference"].values, cell[f"{name}_reference_stderr"].values, *cell[name].values]
     values = np.reshape(rows, (len(rows), -1))
     headings = [f"asset {at}" for at in cell["asset"].values] if "asset" in cell[name].dims else [name]

@@ -1,22 +1,22 @@
 """What a store records of each scenario besides its prices."""
 
-from store._for_sweep import MARKET_FEATURES, STRIKE_DIMS, Fact
+from store._for_sweep import MARKET_FEATURES, STRIKE_DIMS
 from sweep._study.study import Study
 
 
-def facts_of(study: Study) -> dict[str, Fact]:
-    """The entries of `Group.facts` that a store keeps, besides the forward, stdev and skewness.
+def facts_of(study: Study) -> dict[str, str]:
+    """What the entries of `Group.facts` mean that a store keeps, besides the forward, stdev and skewness.
 
     One that the study has as a coordinate is left to that.
     """
-    facts = {name: Fact(meaning) for name, meaning in MARKET_FEATURES.items()}
+    facts = dict(MARKET_FEATURES)
     if any(case.get("correlation_repair") for case in study.cases) or "correlation_repair" in study.varied:
-        facts["repair_distance"] = Fact("Frobenius distance from the given correlation to the used")
+        facts["repair_distance"] = "Frobenius distance from the given correlation to the used"
     searched = {key for axis in study.axes if axis.outer for key in axis.sets} - {
         *facts,
         *STRIKE_DIMS,
         "forward",
     }
-    facts |= {key: Fact(f"{key} in a worst case") for key in sorted(searched)}
+    facts |= {key: f"{key} in a worst case" for key in sorted(searched)}
     coordinates = study.coordinates
     return {name: fact for name, fact in facts.items() if name not in coordinates}

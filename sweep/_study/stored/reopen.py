@@ -1,7 +1,9 @@
 """A store together with what only its study can tell."""
 
+import json
 import logging
 import math
+import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +11,7 @@ import xarray as xr
 
 import store
 from pricing import InputError
-from store._for_sweep import MARKET_FEATURES, PathLike, has_gaps, read_attachments, study_of
+from store._for_sweep import MARKET_FEATURES, StoreReader
 from sweep._errors import StudyError
 from sweep._study.scenarios.batches import Group, Points, scenarios
 from sweep._study.study import Study
@@ -20,7 +22,7 @@ log = logging.getLogger("sweep")
 STEP = 65_536  # markets that are built at once
 
 
-def open(path: PathLike) -> xr.Dataset:
+def open(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a store as `store.open` does, with every feature even if release 1.0 wrote it.
 
     Such a store holds neither the features of its markets nor the parameters that differ between its cases.
@@ -44,7 +46,9 @@ def _with_features(dataset: xr.Dataset) -> xr.Dataset:
     for rows, group in _markets(study):
         for name, column in columns.items():
             column[rows] = group.facts[name]
-    gapped = [name for name, (_, values) in missing.items() if has_gaps(values)]
+    gapped = [
+        name for name, (_, values) in missing.items() if values.dtype.kind == "f" and np.isnan(values).any()
+    ]
     return (
         dataset.assign_coords(missing)
         .reset_coords(gapped)
@@ -59,8 +63,9 @@ def _with_features(dataset: xr.Dataset) -> xr.Dataset:
 
 def stored_study(dataset: xr.Dataset) -> Study:
     """The study of a whole store, with the samples that it drew."""
-    attachments = read_attachments(dataset.encoding.get("source", ""), dataset.attrs)
-    study = build(study_of(dataset.attrs), attachments=attachments)
+    resolved = json.loads(dataset.attrs["study"])
+    attachments = StoreReader.of(dataset).attachments() if resolved.get("attachments") else {}
+    study = build(resolved, attachments=attachments)
     return study.with_draws(lambda key: dataset[key].values)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pricing._for_sweep import suggest
-from store._for_sweep import ROOT, Files, read_attachments, read_root, study_of
+from store._for_sweep import StoreReader
 from sweep._errors import StudyError
 from sweep._tables import read_text
 from sweep._tables.notes import KINDS, note
@@ -32,11 +32,11 @@ def read(source: Source) -> tuple[dict[str, Any], Path | None, dict[str, bytes]]
     if isinstance(source, Mapping):
         return _plain(source), None, {}
     path = Path(source).expanduser()
-    if "://" in str(source) or (path / ROOT).is_file():
-        attrs = read_root(Files(source))["attributes"]
+    if StoreReader.is_meant(source):
+        store = StoreReader(source)
         for kind in KINDS:
-            note(kind, *json.loads(attrs.get(kind, "[]")))
-        return study_of(attrs), None, read_attachments(source, attrs)
+            note(kind, *json.loads(store.attrs.get(kind, "[]")))
+        return store.study, None, store.attachments()
     if not path.is_file():
         if str(source) not in ready_made():
             mend = suggest(path.stem, ready_made())

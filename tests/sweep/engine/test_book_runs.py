@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import store
-from store._for_sweep import NO_QUOTE, NOT_APPLICABLE
+from pricing import Status
 from sweep._study.study_file.sources import ready_made
 from tests.studies import NO_REFERENCE, assert_same_results, command
 
@@ -32,11 +32,11 @@ def first_trades():
 
 def test_the_ready_made_quotes_are_as_its_study_says(run):
     results = run(study(grid={"volatility_scale": [1.0, 1.5]}))
-    assert (results.status.sel(pricer="vendor", volatility_scale=1.5) == NOT_APPLICABLE).all()
+    assert (results.status.sel(pricer="vendor", volatility_scale=1.5) == Status.NOT_APPLICABLE).all()
     today = results.sel(volatility_scale=1.0)
     vendor, kirk = (today.sel(pricer=name) for name in ("vendor", "ext_kirk"))
     assert today.trade[abs(vendor.price - kirk.price) > 0.51e-4].values.tolist() == PLANTED
-    assert today.trade[vendor.status == NO_QUOTE].values.tolist() == UNQUOTED
+    assert today.trade[vendor.status == Status.NO_QUOTE].values.tolist() == UNQUOTED
     assert vendor.seconds.isnull().all()
     first = today.sel(trade="T-0001")
     assert [first[key].item() for key in ("quantity", "kind", "desk")] == [-10_000, "call", "crude"]

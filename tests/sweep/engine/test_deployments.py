@@ -3,40 +3,19 @@
 import datetime
 import ipaddress
 import logging
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
-import fsspec
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from moto.server import ThreadedMotoServer
 
 import store
 import sweep
 from testbed.processes import wait_until
-from testbed.s3 import SECRET, environment
+from testbed.s3 import SECRET
 from tests.studies import NO_REFERENCE, assert_same_results, command, generated, small
-
-
-@pytest.fixture(scope="module")
-def s3():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    with pytest.MonkeyPatch.context() as patch:
-        for key, value in environment(server.get_host_and_port()[1]).items():
-            patch.setenv(key, value)
-        yield fsspec.filesystem("s3", use_listings_cache=False)
-    server.stop()
-
-
-@pytest.fixture
-def bucket(s3):
-    name = uuid.uuid4().hex
-    s3.mkdir(name)
-    return f"s3://{name}"
 
 
 def test_a_store_on_s3_is_written_verified_mended_and_reused(s3, bucket, run, capsys, caplog):
@@ -85,12 +64,9 @@ def test_a_name_like_a_pattern_replaces_only_itself(s3, bucket, run):
     assert len(s3.find(f"{bucket}/run[1].zarr")) == len(neighbour)
 
 
-def test_a_folder_from_the_console_an_at_sign_and_no_right_to_delete(s3, bucket, run, monkeypatch):
-    def denied(*_, **__):
-        raise PermissionError("Access Denied")
-
+def test_a_folder_from_the_console_an_at_sign_and_no_right_to_delete(s3, s3_mock, bucket, run, monkeypatch):
     s3.call_s3("put_object", Bucket=bucket.removeprefix("s3://"), Key="ann@desk/out.zarr/")
-    monkeypatch.setattr("store._format.files.Files._remove", denied)
+    monkeypatch.setattr(s3_mock, "refusal", lambda method, key: 403 if method == "DELETE" else None)
     monkeypatch.setattr("sweep._engine.dispatch.LONGEST_TASK", 1e-9)  # so that there are pieces to delete
     for _ in range(2):
         assert_same_results(run(small(), f"{bucket}/ann@desk/out.zarr"), run(small()))

@@ -11,9 +11,10 @@ import zarr
 
 import store
 import sweep
-from store._format.chunks import Chunks
-from store._format.files import Files
-from sweep._engine import destination, dispatch
+from store._format.claim import Claim
+from store._format.reader import StoreReader
+from store._format.writer import StoreWriter
+from sweep._engine import dispatch
 from sweep._engine.planning import plan
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.provenance import attributes
@@ -39,7 +40,7 @@ def small_tasks(monkeypatch):
 
 def interrupted(study, out, monkeypatch, after, **options):
     """Run in this process, on a disk that is full after so many saves."""
-    saves, save = iter(range(after)), Chunks.save
+    saves, save = iter(range(after)), StoreWriter.save
 
     def until_full(*arguments):
         if next(saves, None) is None:
@@ -47,7 +48,7 @@ def interrupted(study, out, monkeypatch, after, **options):
         return save(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(sweep.RunError, match="the disk is full"):
-        patch.setattr(Chunks, "save", until_full)
+        patch.setattr(StoreWriter, "save", until_full)
         patch.setattr("sweep._engine.run.IN_PROCESS_SECONDS", 1e9)
         sweep.run(study, out, progress=False, **options)
 
@@ -95,7 +96,7 @@ def test_saved_pieces_are_shown_reused_and_not_computed_again(
     interrupted(STUDY, out, monkeypatch, after=4)  # three markets, and the merger of the first two
     assert sorted(path.stem for path in out.glob("ledger/*/pieces/0/*")) == ["0-2-0", "2-3-0"]
     partial = store.open(out).load()
-    assert (partial.attrs["partial"], int(partial.price.count())) == (1, 8)
+    assert (partial.attrs["partial"], int(partial.price.count())) == (1, 12)
     assert partial.price.equals(whole.price.where(partial.status == 1))
     for path, options in ((None, {"reuse": out}), (out, {})):
         results, line = computed(caplog, run, STUDY, path, **options)
@@ -124,7 +125,7 @@ def test_threads_that_change_zarrs_settings_lose_no_chunk(run, tmp_path, small_b
 
 @pytest.mark.parametrize("by_workers", [False, True])
 def test_only_what_is_damaged_is_computed_again(run, tmp_path, small_blocks, capsys, monkeypatch, by_workers):
-    monkeypatch.setattr(destination, "CHECKED_BY_DRIVER", 0 if by_workers else 99)
+    monkeypatch.setattr("store._format.writer.CHECKED_BY_DRIVER", 0 if by_workers else 99)
     out = tmp_path / "out.zarr"
     first = run(STUDY, out)
     cut, lost, swapped = out / "price/c.0.0.0.0", out / "reference/c.0.0.1", out / "error/c.0.0.0.2"
@@ -138,7 +139,7 @@ def test_only_what_is_damaged_is_computed_again(run, tmp_path, small_blocks, cap
         name in answer.out for name in ("price/c.0.0.0.0", "reference/c.0.0.1", "error/c.0.0.0.2", "block 3")
     )
     with pytest.raises(store.StoreError, match="reference/c.0.0.1 is missing"):
-        store.open(out).reference.load()
+        store.open(out).reference[:, 0, 1].load()
     second = run(STUDY, out)
     assert_same_results(second, first)
     assert int((second.seconds != first.seconds).any(["pricer", "strike"]).sum()) == 2
@@ -257,7 +258,7 @@ def test_an_update_computes_what_changed_and_leaves_no_old_file(run, tmp_path, c
         assert results.price.equals(xr.open_dataset(out, engine="zarr", consolidated=False).price)
         sizes.append(len(snapshot(out)) - len(snapshot(fresh)))
         if not number:
-            with pytest.raises(store.StoreError, match="replaced or removed since it was opened"):
+            with pytest.raises(store.StoreError, match="open it again"):
                 stale.price.load()
     assert sizes == [0, 0, 0]
 
@@ -288,7 +289,7 @@ def test_an_update_that_is_cut_at_any_write_leaves_the_old_results_or_the_new(tm
     old, new = (
         sweep.run(study, tmp_path / f"{n}.zarr", progress=False).load() for n, study in enumerate(studies)
     )
-    moments, change = [], {"write": Files.write, "_remove": Files._remove}
+    moments, change = [], {"_move": Claim._move, "_remove": Claim._remove}
 
     def watched(action):
         def step(*arguments):
@@ -300,9 +301,9 @@ def test_an_update_that_is_cut_at_any_write_leaves_the_old_results_or_the_new(tm
     with monkeypatch.context() as patch:
         patch.setattr("store._format.files.REQUESTS", 1)
         for name, action in change.items():
-            patch.setattr(Files, name, watched(action))
+            patch.setattr(Claim, name, watched(action))
         sweep.run(studies[1], tmp_path / "0.zarr", update=True, progress=False)
-    flip = next(n for n, moment in enumerate(moments) if "updates" in Chunks(moment).attrs)
+    flip = next(n for n, moment in enumerate(moments) if "updates" in StoreReader(moment).attrs)
     for n in {*range(0, len(moments), 9), flip - 1, flip, len(moments) - 1}:
         for opened in (store.open, xr.open_zarr):
             assert_same_results(opened(moments[n]).load(), old if n < flip else new)
