@@ -13,6 +13,7 @@ from pricing._models.base import FX_MODES, Model
 from pricing._models.law import Offer
 from pricing._models.registry import MODELS, expense
 from pricing._models.smiles.quotes import Smile, point_of, smiles_of
+from pricing._models.smiles.shapes import implied_stdevs
 from pricing._models.smiles.surface import Surface
 from pricing._models.smiles.surfaces import Smiles
 from pricing._reference.cost import estimated_seconds, expected_seconds
@@ -40,6 +41,7 @@ __all__ = [
     "REFERENCE_VERSION",
     "SPECS",
     "Array",
+    "implied_stdevs",
     "SMILE",
     "Smile",
     "Smiles",

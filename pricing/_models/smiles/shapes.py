@@ -83,3 +83,23 @@ def _scale(shapes: Array, stdevs: Array, out: Array) -> None:
         for i in range(G):
             out[k, i, 0] = stdev * shapes[k, i, 0] - log_mean
             out[k, i, 1] = stdev * shapes[k, i, 1]
+
+
+def implied_stdevs(table: Array, reach: float) -> tuple[Array, Array]:
+    """Of a table of `log_prices`: the log strikes at scores within `reach`, and Black's deviations."""
+    from scipy.integrate import cumulative_simpson  # slow to import, and seldom needed
+    from scipy.special import ndtr
+
+    growth = np.exp(table[:, 0]) * table[:, 1]
+    puts = cumulative_simpson(growth * ndtr(SCORES), dx=STEP, initial=0)
+    calls = cumulative_simpson((growth * ndtr(-SCORES))[::-1], dx=STEP, initial=0)[::-1]
+    near = np.abs(SCORES) <= reach
+    k = table[near, 0]
+    side, prices = np.where(k < 0, -1.0, 1.0), np.where(k < 0, puts[near], calls[near])
+    low, high = np.zeros(len(k)), np.full(len(k), 16.0)
+    for _ in range(45):
+        stdevs = (low + high) / 2
+        d = -k / stdevs + stdevs / 2
+        cheap = side * (ndtr(side * d) - np.exp(k) * ndtr(side * (d - stdevs))) < prices
+        low, high = np.where(cheap, stdevs, low), np.where(cheap, high, stdevs)
+    return k, (low + high) / 2

@@ -1,20 +1,23 @@
 """A user's function as a `Method`."""
 
 import functools
+import inspect
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pricing import Option, Reference, Result
 from pricing._for_sweep import FAILED, NOT_APPLICABLE, OK, Array, Batch, Codes, Mask, Method, Model, unpriced
+from sweep._engine.pricers.conventions import restated
 from sweep._engine.pricers.faults import explain, of_the_machine
 from sweep._engine.pricers.measure import tally
 
 UNSEEN = (
     "the contract has legs, curves, shifts or normal prices: a function that reads those sets legs = True"
 )
+SMILED = 'the market has a smile: give the method smile = "atm" or "moneyness"'
 
 Prices = tuple[Array, Codes, Array]
 
@@ -32,6 +35,7 @@ def adapt(name: str, function: Callable[..., Any]) -> Method:
         failure="it returned NaN or infinity",
         needs=None,
         matchable=False,
+        takes_convention=takes_convention(function),
         final=True,
     )
 
@@ -44,7 +48,16 @@ def _where_seen(
     call: Callable[..., Prices], function: Callable[..., Any], batch: Batch, /, **settings: Any
 ) -> Prices:
     """A function that has not opted in to legs prices only what `weights` and flat parameters can state."""
-    if getattr(function, "legs", False):
+    reads_legs = getattr(function, "legs", False)
+    if batch.stdev_scales is not None:
+        flat = batch.replace(model=batch.model.replace(volatility_curve=None))
+        parts = restated(batch, None if reads_legs else has_plain_form(flat))
+        return _in_parts(call, function, batch, parts, settings)
+    if batch.has_smiles and not getattr(function, "smiles", False):
+        plain = batch.model.lognormal()
+        tally.reasons[NOT_APPLICABLE, SMILED] += batch.strikes[~plain].size
+        return _in_parts(call, function, batch, [(plain, batch.take(plain))] if plain.any() else [], settings)
+    if reads_legs:
         return call(function, batch, batch.option, settings)
     values, status = unpriced(batch, NOT_APPLICABLE)
     errors, seen = values.copy(), has_plain_form(batch)
@@ -62,6 +75,26 @@ def _where_seen(
 
         values[seen], status[seen], errors[seen] = call(function, part.replace(model=model), option, settings)
     return values, status, errors
+
+
+def _in_parts(
+    call: Callable[..., Prices],
+    function: Callable[..., Any],
+    batch: Batch,
+    parts: Iterable[tuple[Mask, Batch]],
+    settings: Mapping[str, Any],
+) -> Prices:
+    """The prices of the batches that stand for some markets. The function does not apply to the others."""
+    values, status = unpriced(batch, NOT_APPLICABLE)
+    errors = values.copy()
+    for markets, part in parts:
+        values[markets], status[markets], errors[markets] = _where_seen(call, function, part, **settings)
+    return values, status, errors
+
+
+def takes_convention(function: Callable[..., Any]) -> bool:
+    """Whether the setting ``smile`` is ours, which it is unless the function has an argument of that name."""
+    return "smile" not in inspect.signature(function).parameters
 
 
 def has_plain_form(batch: Batch) -> Mask:

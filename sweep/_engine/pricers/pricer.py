@@ -39,7 +39,7 @@ class Pricer:
             return rough_seconds(n_terms, n_strikes, self.batched)
         method = lookup(self.name)
         settings = {key: self.settings[key] for key in method.settings}
-        factor = 1.0 if "matched" in self.settings else expense
+        factor = 1.0 if self.settings.keys() & {"matched", "smile"} else expense
         if factor > 1 and method.needs == Offer.LOGNORMAL:
             return 0.0
         return factor * method.seconds(n_terms, n_strikes, **settings)

@@ -8,10 +8,17 @@ from typing import Any
 import numpy as np
 
 from pricing import GBM, Option
-from pricing._for_sweep import Model, suggest
+from pricing._for_sweep import Batch, Model, implied_stdevs, suggest
 from sweep._errors import StudyError
 
-SPREAD_ENGINES = ("KirkEngine", "BjerksundStenslandSpreadEngine", "OperatorSplittingSpreadEngine")
+COPULA = "GaussianCopulaSpreadEngine"
+SPREAD_ENGINES = (
+    "KirkEngine",
+    "BjerksundStenslandSpreadEngine",
+    "OperatorSplittingSpreadEngine",
+    "PearsonSpreadEngine",
+    COPULA,
+)
 BASKET_ENGINES = ("DengLiZhouBasketEngine", "ChoiBasketEngine", "SingleFactorBsmBasketEngine")
 ENGINES = SPREAD_ENGINES + BASKET_ENGINES
 MAX_CHOI_ASSETS = 12  # beyond this its quadrature can exhaust the memory
@@ -31,10 +38,13 @@ def engine_method(engine: str) -> Callable[..., float]:
 
     if not hasattr(ql, engine):
         raise StudyError(f"methods: QuantLib {ql.__version__} has no {engine}")
+    special: dict[str, Callable[..., float]] = {"ChoiBasketEngine": _choi, COPULA: _copula}
     method: Any = (
-        functools.partial(_choi) if engine == "ChoiBasketEngine" else functools.partial(_other, engine)
+        functools.partial(special[engine]) if engine in special else functools.partial(_other, engine)
     )
     method.version = f"QuantLib {ql.__version__}"
+    if engine == COPULA:
+        method.legs = method.smiles = True
     return method
 
 
@@ -43,6 +53,40 @@ def _choi(option: Option, model: Model, lam: float = 10.0) -> float:
     if len(option.weights) > MAX_CHOI_ASSETS:
         raise NotImplementedError
     return _price("ChoiBasketEngine", option, model, float(lam))
+
+
+def _copula(option: Option, model: Model, points: int = 64) -> float:
+    """QuantLib's GaussianCopulaSpreadEngine."""
+    import QuantLib as ql
+
+    batch = Batch.of(option, model)
+    held = np.flatnonzero(batch.forwards[0])
+    held = held[np.argsort(-batch.forwards[0, held])]
+    forwards, covariance = batch.forwards[0, held], batch.covariance[0][np.ix_(held, held)]
+    stdevs = np.sqrt(np.diag(covariance))
+    if not isinstance(model, GBM) or np.sign(forwards).tolist() != [1, -1] or not stdevs.all():
+        raise NotImplementedError
+
+    # Each term is a futures price with a year to go, and a spline through the volatilities of its law.
+    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    no_rate, processes = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, days)), []
+    for term, forward in zip(held, np.abs(forwards).tolist(), strict=True):
+        k, deviations = implied_stdevs(batch.log_prices[0, term], reach=7.0)
+        strikes = (forward * np.exp(k)).tolist()
+        section = ql.SplineCubicInterpolatedSmileSection(
+            1.0, strikes, deviations.tolist(), forward, ql.SplineCubic(), days, ql.ShiftedLognormal, 0.0, True
+        )
+        surface = ql.PiecewiseBlackVarianceSurface(today, [today + 365], [section], days)
+        surface.enableExtrapolation()
+        spot = ql.QuoteHandle(ql.SimpleQuote(forward))
+        processes.append(ql.BlackProcess(spot, no_rate, ql.BlackVolTermStructureHandle(surface)))
+    vanilla = ql.PlainVanillaPayoff(
+        ql.Option.Put if batch.put[0, 0] else ql.Option.Call, batch.strikes.item()
+    )
+    instrument = ql.BasketOption(ql.SpreadBasketPayoff(vanilla), ql.EuropeanExercise(today + 365))
+    correlation = float(np.clip(covariance[0, 1] / stdevs.prod(), -1, 1))
+    instrument.setPricingEngine(ql.GaussianCopulaSpreadEngine(*processes, correlation, int(points)))
+    return instrument.NPV() * batch.discount.item()
 
 
 def _other(engine: str, option: Option, model: Model) -> float:

@@ -10,14 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from pricing import METHODS, InputError
-from pricing._for_sweep import canonical, lookup, unknown
+from pricing._for_sweep import SMILE, canonical, lookup, unknown
 from sweep._engine.pricers import shipping
+from sweep._engine.pricers.adapter import takes_convention
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.pricers.quoted import quoted_pricers
 from sweep._errors import StudyError
 from sweep._study.study import MethodEntry, Study
 
 ENTRY_POINTS = "basket_sweep.methods"
+
+_BY_CONVENTION = {
+    "atm": "; at the at-the-money volatilities",
+    "moneyness": "; at the volatilities of the strike's moneyness",
+}
 
 
 def resolve(study: Study) -> tuple[Pricer, ...]:
@@ -44,16 +50,23 @@ def _built_in(entry: MethodEntry) -> Pricer:
     summary, bound = method.summary, method.bound
     if "matched" in settings:  # a bound on the matched market's price is none on the true price
         summary, bound = f"{summary}; on the moment-matched lognormal market", None
+    if "smile" in settings:
+        summary, bound = summary + _BY_CONVENTION[settings["smile"]], None
     return Pricer(entry.label, method.name, settings, str(method.version), summary, bound)
 
 
 def _users(entry: MethodEntry, folder: Path) -> Pricer:
     paths = tuple(dict.fromkeys([str(folder), str(Path.cwd())]))
     function = entry.function or _find(entry.name, paths)
+    own, convention = dict(entry.settings), None
     try:
-        inspect.signature(function).bind("option", "model", **entry.settings)
+        if "smile" in own and takes_convention(function):
+            convention = SMILE.check("smile", own.pop("smile"))
+        inspect.signature(function).bind("option", "model", **own)
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
-        call = ", ".join(["option", "model", *(f"{key}=..." for key in entry.settings)])
+        call = ", ".join(["option", "model", *(f"{key}=..." for key in own)])
         raise StudyError(f"methods: {entry.name} cannot be called with ({call}): {error}") from None
     bound = getattr(function, "bound", None)
     if bound not in (None, "lower", "upper"):
@@ -62,12 +75,15 @@ def _users(entry: MethodEntry, folder: Path) -> Pricer:
         code = shipping.pack(function)
     except Exception as error:
         raise StudyError(f"methods: {entry.name} cannot be sent to the workers: {error}") from None
+    summary = (inspect.getdoc(getattr(function, "func", function)) or "").partition("\n")[0]
+    if convention is not None:
+        summary, bound = (summary.rstrip(".") or entry.name) + _BY_CONVENTION[convention], None
     return Pricer(
         entry.label,
         entry.name,
         entry.settings,
         version=str(getattr(function, "version", None) or shipping.fingerprint(function)),
-        summary=(inspect.getdoc(getattr(function, "func", function)) or "").partition("\n")[0],
+        summary=summary,
         bound=bound,
         code=code,
         batched=bool(getattr(function, "batched", False)),

@@ -104,11 +104,12 @@ def _alike(keys: list[NDArray[Any]], size: int) -> list[Indices]:
 
 def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Points) -> Group:
     batch, distance = build_markets(values, len(rows), study.seed)
+    flat = batch.flat()  # a smile's own moments need not exist, and would move the strikes with the smile
     if batch.closed_form:
         stdev = np.sqrt(np.maximum(batch.gaussian_variance, 0.0))
         forward, skewness = batch.forwards.sum(axis=1), np.zeros(len(batch))
     else:
-        forward, stdev, skewness = describe(batch)
+        forward, stdev, skewness = describe(flat)
     forward = forward + batch.known
     if not (finite := np.isfinite(forward)).all():
         raise InputError("forward", "is too large for floating point", ~finite)
@@ -140,7 +141,7 @@ def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Poin
     put = np.empty(strikes.shape, dtype=bool)
     put[...] = cells("kind") == "put"
     facts = {"forward": forward, "stdev": stdev, "skewness": skewness, "repair_distance": distance}
-    facts |= market_features(batch, stdev)
+    facts |= market_features(flat, stdev)
     searched = [key for axis in study.axes if axis.outer for key in axis.sets if key not in facts]
     facts |= {key: np.broadcast_to(values[key], len(rows)).astype(float) for key in searched}
     return Group(rows, values, batch.with_strikes(strikes, put), facts, gap)
