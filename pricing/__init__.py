@@ -5,6 +5,7 @@ import importlib.metadata
 from pricing._contracts.leg import Leg
 from pricing._contracts.option import Option
 from pricing._models.clocks.subordinated import NIG, VarianceGamma
+from pricing._models.futures.model import Futures
 from pricing._models.heston.model import Heston
 from pricing._models.jumps.jump_diffusion import HuangKou, Merton
 from pricing._models.jumps.mean_reverting import MeanReverting
@@ -19,6 +20,7 @@ __all__ = [
     "GBM",
     "METHODS",
     "NIG",
+    "Futures",
     "Heston",
     "HuangKou",
     "InputError",

@@ -15,6 +15,7 @@ Days = NDArray[np.datetime64]
 DAY = np.timedelta64(1, "D")
 
 DAY_COUNTS = {"actual/365": 365.0, "actual/360": 360.0}
+FREQUENCIES = ("daily", "weekly", "monthly")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
 
 
@@ -88,17 +89,23 @@ class Calendar:
             return self.years(key, list(array) if array.ndim else array[()])
         return (array.astype("datetime64[D]") - self.today).astype(float) / self.basis
 
-    def business_days(self, start: Any, end: Any) -> Days:
-        """Every weekday from `start` to `end`, both included, less the holidays."""
-        first, last = as_day("start", start), as_day("end", end)
-        if last < first:
-            raise InputError("end", f"{last} comes before the start, {first}: exchange them")
+    def fixing_days(self, first: np.datetime64, last: np.datetime64, frequency: str = "daily") -> Days:
+        """Business days from `first` to `last`, both included: all, or some counted back from the end."""
         days = np.arange(first, last + DAY, DAY)
         days = days[np.is_busday(days, holidays=self.holidays)]
         if not len(days):
             reason = f"every day from {first} to {last} is a weekend or a holiday, so nothing fixes"
             raise InputError("end", f"{reason}: widen the period, or give fixing_times")
-        return days
+        if frequency == "daily":
+            return days
+        if frequency == "weekly":
+            targets = np.arange(last, first - DAY, -7 * DAY)
+        else:
+            months = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + 1)
+            starts, ends = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]") - DAY
+            at_month_end = not np.busday_count(last + DAY, ends[-1] + DAY, holidays=self.holidays)
+            targets = ends if at_month_end else np.minimum(starts + (last - starts[-1]), ends)
+        return np.unique(days[np.searchsorted(days, targets[targets >= days[0]], side="right") - 1])
 
 
 NO_CALENDAR = Calendar()

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from pricing._models.matched import can_match, matched
 from pricing._numerics.compiled import kernel
 from pricing._terms.batch import Batch
 from pricing._terms.smiles import CONVENTIONS, by_convention
+from pricing._terms.strip import mean_of, parts_of, stderr_of
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, InputError, Mask, suggest
 
 
@@ -128,12 +129,6 @@ class Method:
     version: int | str = 1
     analytic: Callable[..., dict[str, Array]] | None = None
 
-    any_model: InitVar[bool] = False  # until mc states its needs
-
-    def __post_init__(self, any_model: bool) -> None:
-        if any_model:
-            object.__setattr__(self, "needs", Offer.MIXTURE)
-
     def configure(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every setting, checked, with the defaults filled in."""
         if not given and not self.settings:
@@ -155,6 +150,8 @@ class Method:
     @np.errstate(all="ignore")  # an overflow becomes the status `failed`
     def quote(self, batch: Batch, settings: Mapping[str, Any]) -> Quotes:
         """Discounted prices of the batch's calls and puts; NaN exactly where the status is not ``ok``."""
+        if batch.strip is not None:
+            return self._quote_strip(batch, settings)
         if self.takes_convention and "smile" in settings:
             own = {key: value for key, value in settings.items() if key != "smile"}
             return self._quote_by_convention(batch, settings["smile"], own)
@@ -191,6 +188,16 @@ class Method:
         shape = (-1, batch.strikes.shape[1])
         quotes.values[~plain], quotes.status[~plain] = values.reshape(shape), status.reshape(shape)
         return self._fill(quotes, plain, batch, settings)
+
+    def _quote_strip(self, batch: Batch, settings: Mapping[str, Any]) -> Quotes:
+        parts = [self.quote(part.batch, settings) for part in parts_of(batch)]
+        quotes = Quotes(
+            mean_of(batch, (each.values for each in parts)), np.max([each.status for each in parts], axis=0)
+        )
+        if any(each.error_estimate is not None for each in parts):
+            errors = [each.errors() for each in parts]
+            quotes.error_estimate = stderr_of(batch, errors) if self.sampled else mean_of(batch, errors)
+        return quotes
 
     def _quote_matched(self, batch: Batch, settings: Mapping[str, Any]) -> Quotes:
         """Prices on the matched market. They have no error estimate, which would miss the model's share."""

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from pricing._contracts.option import Option
-from pricing._greeks.bumps import check_names
+from pricing._greeks.bumps import PER_ASSET, check_names
 from pricing._greeks.differences import NO_GREEK, sensitivities
 from pricing._method import Method, Quotes
 from pricing._models.base import Model
+from pricing._models.futures.table import commodity_in
 from pricing._models.law import Offer
 from pricing._models.smiles.model import WithSmiles
 from pricing._registry import METHODS, lookup
@@ -54,6 +55,8 @@ class Result:
     error_estimate
         The method's own estimate of the price's absolute error, shaped like `price`; NaN where it has none.
         That of ``"mc"`` is one standard error.
+    assets
+        The names of the assets on those axes, if they have any. With futures they are the contracts in use.
     """
 
     price: Numbers
@@ -61,6 +64,11 @@ class Result:
     message: str = ""
     greeks: dict[str, Numbers] = field(default_factory=dict)
     error_estimate: Numbers = np.nan
+    assets: tuple[str, ...] = ()
+
+    def by_commodity(self, greek: str) -> dict[str, Numbers]:
+        """Delta, gamma or vega on futures, summed over the contracts of each commodity."""
+        return summed_by_commodity(self.greeks, greek, self.assets)
 
     def __float__(self) -> float:
         if np.size(self.price) != 1:
@@ -145,7 +153,7 @@ def checked_batch(option: Option, model: Model, seed: int) -> Batch:
             raise InputError("seed", f"must be a whole number that is not negative, not {seed!r}")
         seed = int(seed)
     batch, found = Batch.of(option, model, seed), option._unit_warnings + model.unit_warnings
-    if model.correlation_omitted and batch.n_assets > 1:
+    if model.correlation_omitted and batch.n_assets > 1 and batch.model.correlation_slopes().any():
         found.append("correlation: is not given, so the assets are independent; if so, write correlation=0")
     if isinstance(batch.model, WithSmiles) and batch.model.smile_skew is not None:
         found += batch.model.smile_warnings()
@@ -177,7 +185,7 @@ def _result(
         quotes = chosen.quote(batch, settings)
         if quotes.status.item() == OK:
             error = np.nan if quotes.error_estimate is None else quotes.error_estimate.item()
-            return Result(quotes.values.item(), Status.OK, "", {}, error)
+            return Result(quotes.values.item(), Status.OK, "", {}, error, batch.asset_names)
         found: dict[str, Array] = {}
     else:
         quotes, found = _in_blocks(chosen, batch, settings, names)
@@ -186,7 +194,28 @@ def _result(
     found = {name: _plain(greek[cells]) for name, greek in found.items()}
     codes = status[cells]
     errors = _plain(quotes.errors()[cells])
-    return Result(_plain(values[cells]), codes if codes.ndim else Status(int(codes)), message, found, errors)
+    return Result(
+        _plain(values[cells]),
+        codes if codes.ndim else Status(int(codes)),
+        message,
+        found,
+        errors,
+        batch.asset_names,
+    )
+
+
+def summed_by_commodity(
+    greeks: dict[str, Numbers], greek: str, assets: tuple[str, ...]
+) -> dict[str, Numbers]:
+    if greek not in PER_ASSET or greek not in greeks or not assets:
+        raise InputError(
+            "greek", f"{greek!r} must be a delta, gamma or vega that was asked for, on named assets"
+        )
+    totals: dict[str, Numbers] = {}
+    for place, name in enumerate(assets):
+        commodity = commodity_in(name)
+        totals[commodity] = _plain(np.asarray(totals.get(commodity, 0.0) + greeks[greek][..., place]))
+    return totals
 
 
 def cells_asked(option: Option, model: Model) -> tuple[Any, Any]:

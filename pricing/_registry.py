@@ -41,6 +41,7 @@ FAMILIES = {
     "lo": "boundary",
     "alos_leon": "boundary",
     "le_floch": "boundary",
+    "leg_kirk": "moments",
     "mc": "sampling",
 }
 """Each method's folder."""

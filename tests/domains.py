@@ -19,6 +19,8 @@ def applies(method, forwards):
         return n_short == 0
     if method in TWO_TERMS | {"clb"}:
         return (n_long <= 1) & (n_short <= 1)
+    if method == "leg_kirk":  # on several terms of one asset too
+        return (n_long * n_short == 0) | (n_long + n_short == 2)
     return (n_long * n_short > 0) | (n_long + n_short <= 1) | (method not in SPREADS_ONLY)
 
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing._dates import Calendar
+from pricing._dates import FREQUENCIES, Calendar, as_day, as_days
 from pricing._fields import Spec, common_size, require
-from pricing._types import Array, InputError, Numbers, suggest
+from pricing._months import checked_delivery, period_days
+from pricing._types import Array, InputError, Numbers, choose, suggest
 
 SPECS = {
     "weight": Spec(0),
@@ -41,6 +42,20 @@ class Leg:
         today is not. The default is one fixing, at maturity.
     start, end
         Instead of `fixing_times`: every weekday between two dates, both included, less the option's holidays.
+    period
+        Instead of `start` and `end`: a month, quarter, half or year, as ``Jul-25``, ``Q3-25``, ``H2-25`` or
+        ``Cal-26``.
+    frequency
+        Of the fixings in a period: ``"daily"``, ``"weekly"`` or ``"monthly"``. The last two count back from
+        its end, and move from a weekend or a holiday to the business day before.
+    holidays
+        The leg's own, in place of the option's.
+    contract
+        With futures: the delivery month that every fixing is on, as ``2025-09``, ``Sep-25``, ``U25`` or
+        ``CLU5``.
+    nearby, roll_days
+        Instead of `contract`: each fixing is on the n-th contract that has not expired (1), where a contract
+        counts as expired so many business days early (0, as for WTI; averages of Brent use 1).
     fixing_weights
         One for each fixing, past ones included, used as given. By default they are equal and add up to 1.
     past_fixings, past_average
@@ -68,9 +83,16 @@ class Leg:
     fixed_share: Numbers = None
     currency: str | int | None = None
     quanto: bool = False
+    period: Any = None
+    frequency: str | None = None
+    holidays: Any = None
+    contract: Any = None
+    nearby: int | None = None
+    roll_days: int | None = None
 
 
 KEYS = tuple(field.name for field in dataclasses.fields(Leg))
+OF_FUTURES = ("contract", "nearby", "roll_days")
 
 
 class Schedule(NamedTuple):
@@ -83,6 +105,8 @@ class Schedule(NamedTuple):
     shares: Array  # (., d): their weights in the average, and zero where they are past
     past_share: Array  # (.,): the weight of the past fixings
     past_amount: Array  # (.,): the sum of their weights times their prices
+    number: int = 1  # among the legs as they were given
+    part: int = 0  # of a strip
 
 
 @contextlib.contextmanager
@@ -95,14 +119,22 @@ def in_leg(number: int, asset: Any = None) -> Iterator[None]:
         raise InputError("legs", f"leg {number}{name}: {error}", error.markets) from None
 
 
-def schedules(legs: Any, maturity: Numbers, calendar: Calendar) -> tuple[Schedule, ...]:
-    """The checked legs of an option."""
+def checked_legs(legs: Any) -> list[Leg]:
     if not isinstance(legs, list | tuple) or not legs:
         raise InputError("legs", "must be a list of one or more legs, each with an asset and a weight")
     found = []
     for number, given in enumerate(legs, start=1):
         with in_leg(number, given.get("asset") if isinstance(given, Mapping) else getattr(given, "asset", 0)):
-            found.append(_schedule(as_leg(given), maturity, calendar))
+            found.append(as_leg(given))
+    return found
+
+
+def schedules(legs: Any, maturity: Numbers, calendar: Calendar) -> tuple[Schedule, ...]:
+    """The checked legs of an option."""
+    found = []
+    for number, leg in enumerate(checked_legs(legs), start=1):
+        with in_leg(number, leg.asset):
+            found.append(schedule_of(leg, maturity, calendar)._replace(number=number))
     return tuple(found)
 
 
@@ -127,10 +159,27 @@ def as_leg(given: Any) -> Leg:
         raise InputError("quanto", f"must be true or false, not {given.quanto!r}")
     if given.quanto and given.currency is None:
         raise InputError("quanto", "needs a currency: name the asset that is the exchange rate")
+    _check_contract(given)
     return given
 
 
-def _schedule(leg: Leg, maturity: Numbers, calendar: Calendar) -> Schedule:
+def _check_contract(leg: Leg) -> None:
+    for key, least in (("nearby", 1), ("roll_days", 0)):
+        if (value := getattr(leg, key)) is None:
+            continue
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Integral)
+            or not least <= int(value) <= 1000
+        ):
+            raise InputError(key, f"must be a whole number from {least} to 1000, not {value!r}")
+        if leg.contract is not None and value != least:
+            raise InputError(key, "cannot be given together with contract, which never rolls: remove one")
+    if leg.contract is not None:
+        checked_delivery(leg.contract)
+
+
+def schedule_of(leg: Leg, maturity: Numbers, calendar: Calendar) -> Schedule:
     given = {key: getattr(leg, key) for key in SPECS} | {"fixing_times": fixing_years(leg, calendar)}
     checked = {key: np.asarray(SPECS[key].check(key, x)) for key, x in given.items() if x is not None}
     sizes = {key: len(value) for key, value in checked.items() if value.ndim > SPECS[key].rank}
@@ -144,7 +193,11 @@ def _schedule(leg: Leg, maturity: Numbers, calendar: Calendar) -> Schedule:
     times = values.get("fixing_times", end)
     demand("fixing_times", np.diff(times) >= 0, "must be in increasing order")
     late = "a fixing comes after maturity, which is the day of payment: move one of them"
-    demand("fixing_times" if leg.end is None else "end", times <= end * (1 + 1e-12), late)
+    demand(
+        next((key for key in ("end", "period") if getattr(leg, key) is not None), "fixing_times"),
+        times <= end * (1 + 1e-12),
+        late,
+    )
     count = times.shape[1]
     shares = values.get("fixing_weights", np.full((1, count), 1 / count))
     if shares.shape[1] != count:
@@ -169,13 +222,38 @@ def _schedule(leg: Leg, maturity: Numbers, calendar: Calendar) -> Schedule:
 
 def fixing_years(leg: Leg, calendar: Calendar) -> Numbers:
     """The unchecked times of all of a leg's fixings; None if it fixes at maturity."""
-    if leg.start is None and leg.end is None:
+    if (period := period_of(leg)) is None:
+        if leg.frequency is not None:
+            raise InputError("frequency", "needs a period, or start and end: give those, or remove it")
         return calendar.years("fixing_times", leg.fixing_times)
+    frequency = "daily" if leg.frequency is None else choose("frequency", leg.frequency, FREQUENCIES)
+    days = calendar_of_leg(leg, calendar).fixing_days(*period, frequency)
+    return calendar.years("start" if leg.period is None else "period", days)
+
+
+def period_of(leg: Leg) -> tuple[np.datetime64, np.datetime64] | None:
+    """The first and the last day of a leg's period, if it has one."""
+    if leg.start is None and leg.end is None and leg.period is None:
+        return None
     if leg.fixing_times is not None:
-        raise InputError("fixing_times", "cannot be given together with start and end: remove one of them")
+        other = "start and end" if leg.period is None else "period"
+        raise InputError("fixing_times", f"cannot be given together with {other}: remove one of them")
+    if leg.period is not None:
+        if leg.start is not None or leg.end is not None:
+            raise InputError("period", "cannot be given together with start and end: remove one of them")
+        return period_days(leg.period)
     if leg.start is None or leg.end is None:
         raise InputError("start" if leg.start is None else "end", "is missing: a period needs start and end")
-    return calendar.years("start", calendar.business_days(leg.start, leg.end))
+    first, last = as_day("start", leg.start), as_day("end", leg.end)
+    if last < first:
+        raise InputError("end", f"{last} comes before the start, {first}: exchange them")
+    return first, last
+
+
+def calendar_of_leg(leg: Leg, calendar: Calendar) -> Calendar:
+    if leg.holidays is None:
+        return calendar
+    return dataclasses.replace(calendar, holidays=as_days("holidays", leg.holidays))
 
 
 def _past_amount(values: Mapping[str, Array], past: Any, weights: Array) -> Array:

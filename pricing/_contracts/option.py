@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pricing._contracts.leg import Leg, Schedule, schedules
+from pricing._contracts.leg import Leg, Schedule, checked_legs, schedules
+from pricing._contracts.strip import Strip, strip_of
 from pricing._dates import NO_CALENDAR, Calendar, day_count_of
 from pricing._fields import Spec, common_size, lazy, require
 from pricing._labels import PLAIN, align, checked_names
@@ -47,6 +48,12 @@ class Option:
         ``"actual/365"`` or ``"actual/360"``: how dates become years.
     holidays
         The weekdays on which a leg with `start` and `end` does not fix.
+    strip
+        ``"monthly"`` or ``"quarterly"``: one option for each such part of the legs' period, paid at its end.
+        The price is the mean over the parts that have not been paid. `maturity` may be left out; one that
+        comes some days after the period delays every payment by as many. Or a list of parts, each a
+        dictionary with a ``period`` (or ``start`` and ``end``) or its own ``legs``, and optionally its
+        ``quantity``, ``strike`` and ``maturity``. The mean is then weighted by quantity.
 
     Examples
     --------
@@ -67,10 +74,12 @@ class Option:
     valuation_date: Any = None
     day_count: str = "actual/365"
     holidays: Any = ()
+    strip: Any = None
 
     # These are no fields, and an instance sets only those that it has.
     _calendar: ClassVar[Calendar] = NO_CALENDAR
     _schedules: ClassVar[tuple[Schedule, ...]] = ()
+    _strip: ClassVar[Strip | None] = None
 
     def __init__(
         self,
@@ -85,6 +94,7 @@ class Option:
         valuation_date: Any = None,
         day_count: str = "actual/365",
         holidays: Any = (),
+        strip: Any = None,
     ) -> None:
         fields = self.__dict__
         if valuation_date is not None or day_count != "actual/365" or type(holidays) is not tuple or holidays:
@@ -92,14 +102,20 @@ class Option:
             fields["valuation_date"], fields["holidays"] = calendar.today, calendar.holidays
             fields["day_count"] = day_count_of(day_count)
         fields["kind"] = kind if type(kind) is str and kind in KINDS else choose("kind", kind, KINDS)
-        fields["strike"] = _SIGNED.check("strike", strike)
-        fields["maturity"] = maturity = _checked_maturity(maturity, self._calendar)
-        if legs is not None:
+        if strip is None:
+            fields["strike"] = _SIGNED.check("strike", strike)
+            fields["maturity"] = maturity = _checked_maturity(maturity, self._calendar)
+        elif legs is None and weights is not None:
+            raise InputError("strip", "needs legs that average over a period, in place of weights")
+        if legs is not None or strip is not None:
             for key, given in (("weights", weights), ("fixing_times", fixing_times)):
                 if given is not None:
                     raise InputError(key, "cannot be given together with legs: each leg has its own")
             if names is not None:
                 raise InputError("names", "belong to the model, where legs look their assets up")
+            if strip is not None:
+                self._as_strip(strip, legs, strike, maturity)
+                return
             fields["_schedules"] = checked = schedules(legs, maturity, self._calendar)
             fields.update(weights=None, fixing_times=None, legs=tuple(each.leg for each in checked))
             return
@@ -116,6 +132,24 @@ class Option:
         if fixing_times is not None:
             fixing_times = _checked_times(self._calendar.years("fixing_times", fixing_times), maturity)
         fields["fixing_times"] = fixing_times
+
+    def _as_strip(self, strip: Any, legs: Any, strike: Numbers, maturity: Any) -> None:
+        last = None if maturity is None else _checked_maturity(maturity, self._calendar)
+        parts, checked = strip_of(strip, legs, last, self._calendar)
+        if parts.mean_strike is not None:
+            if strike is not None and np.any(strike != parts.mean_strike):
+                raise InputError("strike", "cannot be given when each part of the strip has one: remove it")
+            strike = parts.mean_strike if strike is None else strike
+        vars(self).update(
+            strike=_SIGNED.check("strike", strike),
+            maturity=max(parts.payments),
+            legs=None if legs is None else tuple(checked_legs(legs)),
+            weights=None,
+            fixing_times=None,
+            strip=strip,
+            _strip=parts,
+            _schedules=checked,
+        )
 
     @lazy
     def _unit_warnings(self) -> list[str]:

@@ -48,7 +48,7 @@ def bumped(batch: Batch, name: str, index: Any, amount: Array) -> Batch:
             maturity=batch.maturity - amount, underlying=underlying, model=model, origin=origin
         )
     if name == "cega":
-        shift = amount[:, None, None] * _pairs(batch.n_assets, index)
+        shift = amount[:, None, None] * _pairs(batch, index)
         model = model.replace(correlation=model.correlation + shift)
     else:
         model = model.raised("delta" if name == "gamma" else name, index, amount)
@@ -71,8 +71,8 @@ def room(batch: Batch, name: str, index: Any = None) -> tuple[Array, Array]:
             :, index
         ], unlimited
     matrix, n = batch.model.joint_correlation(), batch.n_assets
-    direction = np.zeros(matrix.shape[1:])
-    direction[:n, :n] = _pairs(n, index)
+    direction = np.zeros(matrix.shape)
+    direction[:, :n, :n] = _pairs(batch, index)
     # R + t D stays positive semi-definite while 1 + t e does, for each eigenvalue e of R^-1/2 D R^-1/2.
     values, vectors = np.linalg.eigh(matrix)
     whiten = vectors / np.sqrt(np.maximum(values, 1e-13))[:, None, :]
@@ -122,9 +122,9 @@ def scale(batch: Batch, name: str) -> Array:
     return share(notional, 1e-2) / np.maximum(batch.maturity, 1e-2)
 
 
-def _pairs(n_assets: int, pair: tuple[int, int] | None) -> Array:
+def _pairs(batch: Batch, pair: tuple[int, int] | None) -> Array:
     if pair is None:
-        return 1.0 - np.eye(n_assets)
-    direction = np.zeros((n_assets, n_assets))
+        return batch.model.correlation_slopes()
+    direction = np.zeros((batch.n_assets, batch.n_assets))
     direction[pair] = direction[pair[::-1]] = 1.0
     return direction

@@ -12,6 +12,7 @@ from pricing._greeks.gaussian import gaussian_greeks
 from pricing._greeks.stencil import derivatives, sampled_derivatives
 from pricing._method import Method
 from pricing._terms.batch import Batch
+from pricing._terms.strip import mean_of, parts_of
 from pricing._types import Array, Mask
 
 NO_GREEK = (
@@ -36,6 +37,16 @@ def sensitivities(
     `centre` is the batch's own prices, if the caller has them already.
     """
     names = check_names(names)
+    if batch.strip is not None:
+        parts = [sensitivities(method, part.batch, settings, names) for part in parts_of(batch)]
+        found = {
+            name: mean_of(batch, (each[name] for each in parts), len(shape_of(batch, name)) - 2)
+            for name in names
+        }
+        unpriced = np.isnan(method.quote(batch, settings).values if centre is None else centre)
+        for values in found.values():
+            values[unpriced] = np.nan
+        return found
     centre = method.quote(batch, settings).values if centre is None else centre
     priced = np.isfinite(centre)
     found = {name: np.full(shape_of(batch, name), np.nan) for name in names}

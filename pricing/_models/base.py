@@ -245,6 +245,18 @@ class Model(Stackable, Law):
         joint[:, -1, :-1] = joint[:, :-1, -1] = self.fx_correlation
         return joint
 
+    def correlation_slopes(self) -> Array:
+        """How far each correlation, ``(M, n, n)`` or ``(1, n, n)``, moves with the stated one."""
+        return 1.0 - np.eye(self.spot.shape[1])[None]
+
+    def underlyings(self) -> Array:
+        """For each asset ``(M, n)``, a number that it shares with other futures on its commodity."""
+        return np.broadcast_to(np.arange(float(self.spot.shape[1])), self.spot.shape)
+
+    def input_correlation(self, assets: Indices, times: Array) -> Array:
+        """The correlation ``(M,)`` that is stated for two assets ``(M, 2)`` which fix at `times`."""
+        return self.correlation[np.arange(len(assets)), assets[:, 0], assets[:, 1]]
+
     @abstractmethod
     def _local_forwards(self, times: Array, rate: Array) -> Array:
         """Forwards ``(M, n, d)`` in the assets' own currency, whose `rate` is as `zero_rates` gives."""

@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from pricing._contracts.option import Option
 from pricing._models.base import Model
-from pricing._price import cells_asked, checked_batch
+from pricing._price import cells_asked, checked_batch, summed_by_commodity
 from pricing._reference.run import Run
 from pricing._reference.settings import Settings
 from pricing._types import Numbers, Status
@@ -32,6 +32,8 @@ class Reference:
         Why some cell is not ``OK`` or lacks a Greek; empty if none does.
     greeks, greeks_stderr
         The Greeks asked for and their standard errors, by name, with the assets on their last axes.
+    assets
+        As in `Result`.
     """
 
     price: Numbers
@@ -41,6 +43,11 @@ class Reference:
     message: str
     greeks: dict[str, Numbers]
     greeks_stderr: dict[str, Numbers]
+    assets: tuple[str, ...] = ()
+
+    def by_commodity(self, greek: str) -> dict[str, Numbers]:
+        """Delta, gamma or vega on futures, summed over the contracts of each commodity."""
+        return summed_by_commodity(self.greeks, greek, self.assets)
 
     def __float__(self) -> float:
         if np.any(self.status != Status.OK):
@@ -111,6 +118,7 @@ def reference(
         "; ".join(dict.fromkeys(market.message for market in markets if market.message)),
         by_name("greeks"),
         by_name("greeks_stderr"),
+        batch.asset_names,
     )
 
 

@@ -18,6 +18,7 @@ from pricing._reference import cost, rounds
 from pricing._reference.estimator import Estimator
 from pricing._reference.greeks import columns
 from pricing._reference.settings import Settings
+from pricing._reference.strip import StripRun
 from pricing._terms.batch import Batch
 from pricing._types import FAILED, OK, Array, Codes, Status
 
@@ -42,6 +43,12 @@ class Run:
 
     Until `wanted` is empty: `compute` each block that it names, anywhere and in any order, and `absorb` them.
     """
+
+    def __new__(cls, *arguments: Any) -> Any:
+        """A strip gets a run of the same form, which is made of those of its parts."""
+        if arguments and arguments[0].strip is not None:
+            return StripRun(arguments[0], arguments[1], cls)
+        return super().__new__(cls)
 
     def __init__(self, batch: Batch, settings: Settings) -> None:
         if len(batch) != 1:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pricing._contracts.option import Option
+from pricing._contracts.strip import Strip
 from pricing._fields import lazy
 from pricing._models.base import Model
 from pricing._models.law import Mixture, Offer
@@ -51,7 +52,11 @@ class Batch:
         batch = cls(underlying, strikes, put, maturity, stacked, seed)
         if batch.has_smiles:
             batch.smiles.check_wings(batch.last_fixings)
-        return batch if option.legs is None and stacked.shifts is None else batch.with_strikes(strikes, put)
+        return (
+            batch
+            if isinstance(underlying, Average) and stacked.shifts is None
+            else batch.with_strikes(strikes, put)
+        )
 
     def __len__(self) -> int:
         return len(self.maturity)
@@ -59,6 +64,10 @@ class Batch:
     @property
     def n_assets(self) -> int:
         return self.model.spot.shape[1]
+
+    @property
+    def asset_names(self) -> tuple[str, ...]:
+        return tuple(self.model.names or ())
 
     @property
     def n_terms(self) -> int:
@@ -75,14 +84,19 @@ class Batch:
         return self.underlying.weights
 
     @property
+    def term_times(self) -> Array:
+        """The time ``(M, N)`` of each term."""
+        return self.underlying.times
+
+    @property
+    def strip(self) -> Strip | None:
+        """Of a batch of strips, which is priced part by part: see `parts_of`."""
+        return self.underlying.strip
+
+    @property
     def term_assets(self) -> Indices:
         """The asset ``(N,)`` of each term."""
         return self.underlying.assets
-
-    @property
-    def term_times(self) -> Array:
-        """The fixing time ``(M, N)`` of each term."""
-        return self.underlying.times
 
     @property
     def term_legs(self) -> Indices:
@@ -315,6 +329,8 @@ def _same_rows(a: Any, b: Any, n_markets: int) -> Mask:
     """Where two structures agree. Their arrays of floats have one row per market."""
     if type(a) is not type(b) or getattr(a, "shape", None) != getattr(b, "shape", None):
         return np.zeros(n_markets, dtype=bool)
+    if isinstance(a, Strip):
+        return np.full(n_markets, a == b)
     if dataclasses.is_dataclass(a):
         keys = [field.name for field in dataclasses.fields(a) if field.compare]
         a, b = (tuple(getattr(each, key) for key in keys) for each in (a, b))

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pricing._contracts.leg import Schedule, in_leg
+from pricing._contracts.leg import OF_FUTURES, Leg, Schedule, in_leg, schedules
 from pricing._contracts.option import Option
+from pricing._contracts.strip import Strip
 from pricing._fields import common_size, require
 from pricing._labels import Labels, ambiguous, meaningful, positions, reordered
 from pricing._models.base import Model
+from pricing._models.futures.model import Futures
 from pricing._models.law import Offer
-from pricing._terms.underlying import Average, Fixings
+from pricing._terms.rolls import on_contracts
+from pricing._terms.underlying import Average, Fixings, no_terms
 from pricing._types import Array, Indices, InputError, Numbers, suggest
 
 SMALLER = "merge assets or fixings, or price fewer markets at a time"
@@ -43,8 +46,12 @@ def lay_out(option: Option, model: Model, maturity: Array) -> tuple[Average | Fi
         raise ambiguous("weights", model._labels.leader, model._labels.dissenter)
     if model.dated:
         model = model.on(option._calendar)
+    if isinstance(model, Futures):
+        legs = option._schedules if weights is None else _as_legs(option, weights, model)
+        return _of_legs(*on_contracts(legs, model, option._calendar), maturity, option._strip)
     if weights is None:
-        return _of_legs(option._schedules, model, maturity)
+        _refuse_contracts(option._schedules)
+        return _of_legs(option._schedules, model, maturity, option._strip)
     times = (
         maturity[:, None] if option.fixing_times is None else per_market_rows(option.fixing_times, n_markets)
     )
@@ -73,7 +80,24 @@ def _matched(labels: tuple[str, ...], weights: Array, model: Model) -> Array:
     return reordered(weights, places, 1)
 
 
-def _of_legs(schedules: tuple[Schedule, ...], model: Any, maturity: Array) -> tuple[Fixings, Model]:
+def _as_legs(option: Option, weights: Array, model: Futures) -> tuple[Schedule, ...]:
+    """Weights on commodities as legs on their prompt contracts."""
+    common_size({"weights": weights.shape[-1], "names": len(model.names or ())}, "assets")
+    legs = [Leg(place, weight, fixing_times=option.fixing_times) for place, weight in enumerate(weights.T)]
+    return schedules(legs, option.maturity, option._calendar)
+
+
+def _refuse_contracts(schedules: tuple[Schedule, ...]) -> None:
+    for each in schedules:
+        for key in OF_FUTURES:
+            if getattr(each.leg, key) is not None:
+                with in_leg(each.number, each.leg.asset):
+                    raise InputError(key, "needs a table of futures: give futures, or remove it")
+
+
+def _of_legs(
+    schedules: tuple[Schedule, ...], model: Any, maturity: Array, strip: Strip | None
+) -> tuple[Fixings, Model]:
     assets, currencies, n_assets = _located(schedules, model)
     n_markets, counts = len(maturity), [each.times.shape[1] for each in schedules]
     _check_memory("legs", n_markets, n_assets, sum(counts))
@@ -86,13 +110,15 @@ def _of_legs(schedules: tuple[Schedule, ...], model: Any, maturity: Array) -> tu
         return np.hstack([per_market_rows(getattr(each, field), n_markets) for each in schedules])
 
     times, shares, legs = by_term("times"), by_term("shares"), np.repeat(np.arange(len(counts)), counts)
-    if not len(legs):  # all has fixed, and one term without weight keeps the arrays from being empty
-        times, shares, legs = maturity[:, None].copy(), np.zeros((n_markets, 1)), np.zeros(1, dtype=np.intp)
+    if not len(legs):
+        times, shares, legs = no_terms(maturity)
     # A fixing that is past in only some markets has no weight there, and is put at a time that has a node.
     times = np.where(times < 0, np.maximum(times.max(axis=1, keepdims=True), 0.0), times)
     quanto = np.array([bool(each.leg.quanto) for each in schedules])
     past = np.stack([by_leg("past_share"), by_leg("past_amount")], axis=2)
     fixings = Fixings(by_leg("weight"), past, shares, times, legs, assets, currencies, quanto, n_assets)
+    if strip is not None:
+        fixings.strip, fixings.leg_parts = strip, np.array([each.part for each in schedules])
     if (currencies < 0).all():
         return fixings, stacked
     if Offer.SCORE_MAP in stacked.offers and not stacked.all_lognormal:
@@ -135,11 +161,11 @@ def _located(schedules: tuple[Schedule, ...], model: Model) -> tuple[Indices, In
 
     assets, currencies = np.full((2, len(legs)), -1)
     for index, leg in enumerate(legs):
-        with in_leg(index + 1, leg.asset):
+        with in_leg(schedules[index].number, leg.asset):
             assets[index] = position("asset", leg.asset)
             currencies[index] = -1 if leg.currency is None else position("currency", leg.currency)
     for index in np.flatnonzero(currencies >= 0).tolist():
-        with in_leg(index + 1, legs[index].asset):
+        with in_leg(schedules[index].number, legs[index].asset):
             _check_currency(index, assets, currencies, model)
     return assets, currencies, n_assets
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from pricing._contracts.leg import Leg
+from pricing._contracts.strip import Strip
 from pricing._fields import lazy
 from pricing._models.base import Model
 from pricing._types import Array, Indices, Mask
@@ -24,6 +25,7 @@ class Average:
     grid: Array  # (M, d)
 
     converted = np.zeros(0, dtype=np.intp)
+    strip = None
 
     @property
     def n_terms(self) -> int:
@@ -108,6 +110,8 @@ class Fixings:
     leg_quanto: Mask  # (L,)
     n_assets: int
     n_added: int = 0  # the last legs, which `with_converted_shifts` has added to the contract's
+    strip: Strip | None = None  # with it, the underlying is the mean of those of its parts
+    leg_parts: Indices | None = None  # (L,)
 
     @property
     def n_terms(self) -> int:
@@ -229,7 +233,36 @@ class Fixings:
             np.pad(self.leg_quanto, (0, len(sources))),
             self.n_assets,
             len(sources),
+            self.strip,
+            None if self.leg_parts is None else np.r_[self.leg_parts, self.leg_parts[sources]],
         )
+
+    def part(self, place: int, maturity: Array) -> "Fixings":
+        """The underlying of one part of a strip."""
+        assert self.strip is not None
+        mine = self.leg_parts == place
+        terms = mine[self.legs]
+        shares, times = self.shares.compress(terms, axis=1), self.times.compress(terms, axis=1)
+        legs = (np.cumsum(mine) - 1)[self.legs[terms]]
+        if not len(legs):
+            times, shares, legs = no_terms(maturity)
+        return Fixings(
+            self.leg_weights.compress(mine, axis=1) / self.strip.shares[place],
+            self.past.compress(mine, axis=1),
+            shares,
+            times,
+            legs,
+            self.leg_assets[mine],
+            self.leg_currencies[mine],
+            self.leg_quanto[mine],
+            self.n_assets,
+            int(mine[len(mine) - self.n_added :].sum()),
+        )
+
+    def on_own_assets(self) -> tuple[Indices, Self]:
+        """The assets of legs without a currency, and the underlying in a market of just those."""
+        assets, places = np.unique(self.leg_assets, return_inverse=True)
+        return assets, dataclasses.replace(self, leg_assets=places, n_assets=len(assets))
 
     def known(self, model: Model) -> Array:
         past = (self.leg_weights * self.past[:, :, 1]).sum(axis=1)
@@ -289,6 +322,11 @@ class Fixings:
         alike = (times == times[:, :1]) & (shares == shares[:, :, :1])
         np.add.at(weights.T, self.leg_assets, (self.leg_weights * (shares[:, :, 0] * counts[0])).T)
         return alike.all(axis=(1, 2)) & ~self.past.any(axis=(1, 2)), Average(weights, times[:, 0].copy())
+
+
+def no_terms(maturity: Array) -> tuple[Array, Array, Indices]:
+    """Times, shares and legs where all has fixed: one term without weight keeps them from being empty."""
+    return maturity[:, None].copy(), np.zeros((len(maturity), 1)), np.zeros(1, dtype=np.intp)
 
 
 def _gather(values: Any, nodes: Indices) -> Any:

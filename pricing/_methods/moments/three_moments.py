@@ -13,6 +13,7 @@ import numpy as np
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp, padded, polynomial
 from pricing._terms.batch import Batch
+from pricing._terms.strip import mean_of, parts_of
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes
 
 _ROUNDING = 1e-15
@@ -29,8 +30,12 @@ def describe(batch: Batch) -> tuple[Array, Array, Array]:
     """Mean, standard deviation and skewness of the underlying sum, each ``(M,)``.
 
     A standard deviation that does not exist is infinite, and such a skewness is NaN. A sum that is
-    certain has skewness 0. The cost is O(N^3) per market, in O(N^2) memory.
+    certain has skewness 0. The cost is O(N^3) per market, in O(N^2) memory. A strip has the means of its
+    parts' values.
     """
+    if batch.strip is not None:
+        _, stdev, skewness = mean_of(batch, (np.array(describe(part.batch)) for part in parts_of(batch)))
+        return batch.forwards.sum(axis=1), stdev, skewness
     with np.errstate(all="ignore"):
         variance, _, third_rows = _three_moments(batch)
         stdev = np.sqrt(variance)

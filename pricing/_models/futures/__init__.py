@@ -1,0 +1,1 @@
+"""Futures curves: the table of contracts, and their covariance."""

@@ -1,0 +1,92 @@
+"""Legs on commodities as legs on futures contracts: each is split where it rolls."""
+
+import dataclasses
+
+import numpy as np
+
+from pricing._contracts.leg import Schedule, calendar_of_leg, in_leg
+from pricing._dates import DAY, Calendar
+from pricing._models.futures.contracts import FuturesContracts
+from pricing._models.futures.model import Futures
+from pricing._models.futures.table import Contract, FuturesCurve
+from pricing._months import checked_delivery
+from pricing._types import InputError, suggest
+
+
+def on_contracts(
+    schedules: tuple[Schedule, ...], model: Futures, calendar: Calendar
+) -> tuple[tuple[Schedule, ...], FuturesContracts]:
+    """A leg for each contract that a leg fixes on, and the market of just those contracts."""
+    if calendar.today is None:
+        raise InputError("valuation_date", "is missing: futures expire on dates, which need it")
+    pieces: list[tuple[Contract | None, Schedule]] = []
+    for schedule in schedules:
+        with in_leg(schedule.number, schedule.leg.asset):
+            pieces += _split(schedule, model, calendar)
+    order = list(model.names or ())
+    used = {contract.name: contract for contract, _ in pieces if contract}
+    contracts = sorted(used.values(), key=lambda each: (order.index(each.commodity), each.month))
+    if not contracts:  # all has fixed, but a market needs an asset
+        curve = _curve(schedules[0], model)[0]
+        priced = [each for each in curve.contracts if each.price > 0] or curve.contracts
+        contracts = [next((each for each in priced if each.expiry >= calendar.today), priced[-1])]
+    places = {contract.name: place for place, contract in enumerate(contracts)}
+    split = tuple(
+        piece._replace(leg=dataclasses.replace(piece.leg, asset=places[contract.name] if contract else 0))
+        for contract, piece in pieces
+    )
+    return split, model.contracts(contracts, calendar)
+
+
+def _curve(schedule: Schedule, model: Futures) -> tuple[FuturesCurve, str | None]:
+    """The curve of a leg's commodity, and its contract if it names one."""
+    leg, names, table = schedule.leg, list(model.names or ()), model.futures
+    asset, contract = leg.asset, leg.contract
+    if not isinstance(asset, str):
+        if asset >= len(names):
+            raise InputError("asset", f"there is no commodity {asset}: the {len(names)} are counted from 0")
+        asset = names[asset]
+    elif asset not in names and contract is None and leg.nearby is None and table.commodity_of(asset):
+        asset, contract = table.commodity_of(asset), asset
+    if asset not in names:
+        raise InputError("asset", f"{asset!r} is no commodity of futures; {suggest(asset, names)}")
+    curve = table.curves[asset]
+    if contract is not None and (root := checked_delivery(contract).root):
+        owner = table.commodity_of(contract)
+        if root not in curve.roots and owner != asset and (owner or curve.roots):
+            raise InputError("contract", f"{contract!r} is no contract of {asset}: correct one of them")
+    if leg.currency is not None:
+        raise InputError("currency", "is not defined on futures curves: make each contract an asset")
+    return curve, contract
+
+
+def _split(schedule: Schedule, model: Futures, calendar: Calendar) -> list[tuple[Contract | None, Schedule]]:
+    """The leg's fixings to come, by contract. The first piece keeps the past ones."""
+    (curve, named), leg, today = _curve(schedule, model), schedule.leg, calendar.today
+    assert today is not None
+    times, shares = np.broadcast_arrays(schedule.times, schedule.shares)
+    live = shares != 0
+    if not live.any():
+        return [(None, schedule._replace(times=times[:, :0], shares=shares[:, :0]))]
+    days = today + np.floor(times[live] * calendar.basis + 1e-6).astype(np.int64) * DAY
+    places = np.full(times.shape, -1)
+    if named is None:
+        holidays = calendar_of_leg(leg, calendar).holidays
+        places[live] = curve.nearby(days, leg.nearby or 1, leg.roll_days or 0, holidays, today)
+    else:
+        contract = curve.find(named, today)
+        if (late := days > contract.expiry).any():
+            reason = (
+                f"the fixing on {days[late].min()} comes after {contract.name} expires, on {contract.expiry}"
+            )
+            raise InputError("contract", f"{reason}: fix earlier, or leave the contract out to roll")
+        places[live] = curve.months.index(contract.month)
+    pieces: list[tuple[Contract | None, Schedule]] = []
+    for place in np.unique(places[live]).tolist():
+        own = places == place
+        columns = own.any(axis=0)
+        piece = schedule._replace(times=times[:, columns], shares=np.where(own, shares, 0.0)[:, columns])
+        if pieces:
+            piece = piece._replace(past_share=np.zeros(1), past_amount=np.zeros(1))
+        pieces.append((curve.contracts[place], piece))
+    return pieces
