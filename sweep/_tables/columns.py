@@ -1,53 +1,136 @@
-"""Finding a table's header, and what each of its columns means."""
+"""The one reader: it finds a header, reads each column as its schema declares, and accounts for all."""
 
+import dataclasses
+import difflib
+import functools
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from pricing._for_sweep import suggest
-from sweep._tables.notes import warn
-from sweep._tables.numbers import decimal_mark, number, readings, scaled
+from sweep._tables.cells import Conventions, ListOf, Parser, Time
+from sweep._tables.headings import Heading, Measure, folded, heading, is_unit, words
+from sweep._tables.notes import note, warn
+from sweep._tables.numbers import decimal_mark, readings
 from sweep._tables.rows import Row, read_rows
+from sweep._tables.schema import Column, Schema, said_by
 from sweep._tables.typed import Table
 
 TOP = 200  # rows among which the header is looked for
-UNREAD_UNITS = re.compile(
-    r"\b(bps?|basis points?|thousands?|millions?|mio|mn|000s?|cents?|pence|daily|weekly|monthly)\b"
-)
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
-MISSING = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "null", "none"))
-SIDE_HEADINGS = ("side", "direction", "long short", "buy sell", "l s", "b s", "sign", "pay receive")
-SIDES = dict.fromkeys(("long", "l", "buy", "b", "bought", "receive", "rec", "+", "+1", "1"), 1)
-SIDES |= dict.fromkeys(("short", "s", "sell", "sold", "pay", "-", "-1", "\u22121"), -1)
 
 
-def words(cell: str) -> list[str]:
-    """The words of a heading, without its case, unit and punctuation.
+@dataclass(frozen=True)
+class Source:
+    """A table, and what its study says about reading it."""
 
-    >>> words("InitialPrice (USD)"), words("vol_in_pct")
-    (['initial', 'price'], ['vol'])
+    table: Table
+    key: str = ""  # of the study, that names it
+    columns: Mapping[str, Any] = field(default_factory=dict)  # headings by column, and `ignore`
+    strict: bool = False
+    conventions: Conventions = Conventions()
+
+    @classmethod
+    def of(cls, given: "Source | Table") -> "Source":
+        return given if isinstance(given, Source) else cls(given)
+
+    @property
+    def ignore(self) -> list[str]:
+        ignore = self.columns.get("ignore", [])
+        return ignore if isinstance(ignore, list) else [ignore]
+
+
+def split_key(key: str) -> tuple[str, int | None]:
+    """A column's key without the number of its leg, and that number."""
+    name, mark, number = key.rpartition("#")
+    return (name, int(number)) if mark and number.isdigit() else (key, None)
+
+
+def remedy(key: str, title: str) -> str:
+    return (
+        f'Write columns = {{ {key} = "{title}" }} to read it, or {{ ignore = ["{title}"] }} to leave it out'
+    )
+
+
+def read_table(source: Source | Table, schema: Schema, given: Collection[str] = ()) -> "Columns":
+    """The table under its header. `given` are the values that the study states in another way.
+
+    Take the columns with `Columns.values` or `Columns.records`, and then call `Columns.close`.
     """
-    cell = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"\(.*?\)|\[.*?\]", " ", cell))
-    return [word for word in re.findall(r"[^\W_]+", cell.lower()) if word not in ("in", "percent", "pct")]
+    source = Source.of(source)
+    matcher = Matcher(schema, source)
+    needed = {column.name for column in schema.columns if column.required} - schema.settled(given)
+
+    def header_of(rows: list[Row]) -> Row:
+        return max(rows[:TOP], key=lambda row: len(matcher.match(row)))
+
+    def fits(rows: list[Row]) -> bool:
+        return needed <= schema.settled({split_key(key)[0] for key in matcher.match(header_of(rows))})
+
+    rows, separator = read_rows(source.table, fits)
+    table = Columns.under(header_of(rows), rows, separator, matcher, given)
+    table.require(*(column.name for column in schema.columns if column.required))
+    if not table.body:
+        raise table.header.error(f"no {schema.rows} follow the header")
+    return table
 
 
-def heading(cell: str) -> str:
-    """What is left of a heading when spelling is set aside."""
-    return "".join(words(cell))
+class Matcher:
+    """Which heading is which column. A leg's numbered column, as ``Asset 2``, has the key ``asset#2``."""
 
+    def __init__(self, schema: Schema, source: Source) -> None:
+        self.schema, self.source = schema, source
+        self.named = {self._key(key): title for key, title in source.columns.items() if key != "ignore"}
+        self.titles = [*self.named.values(), *source.ignore]
+        if not all(isinstance(title, str) for title in self.titles):
+            raise ValueError('columns must give headings in quotes, as in columns = { spot = "Close" }')
+        # By heading: the column, and how far down its headings this one stands.
+        self.usual: dict[str, tuple[str, int]] = {}
+        self.numbered: dict[str, tuple[str, int]] = {}
+        for column in (column for column in schema.columns if column.name not in self.named):
+            titles = column.headings
+            if column.name not in (*titles, *column.stand_ins):
+                titles = (column.name, *titles)
+            for rank, title in enumerate(titles):
+                self.usual.setdefault(heading(title).name, (column.name, rank))
+                if column.scope == "leg":
+                    self.numbered.setdefault(heading(title).name.replace("leg", ""), (column.name, rank))
 
-def says_percent(title: str) -> bool:
-    return bool(re.search(r"%|\b(percent|pct)\b", title.lower().replace("_", " ")))
+    def _key(self, stated: str) -> str:
+        """The key that the study means by a column's name or heading, with or without a leg's number."""
+        names = {title.replace(" ", "_"): c for c in self.schema.columns for title in c.headings}
+        names |= self.schema.by_name
+        stem, _, number = stated.rpartition("_")
+        if stated in names:
+            return names[stated].name
+        if number.isdigit() and stem in names and names[stem].scope == "leg":
+            return f"{names[stem].name}#{int(number)}"
+        mend = suggest(stated, [*self.schema.by_name, "ignore"])
+        raise ValueError(f"columns: {stated!r} is nothing that the {self.schema.name} gives; {mend}")
 
+    def candidate(self, title: str) -> tuple[str, tuple[int, int]] | None:
+        """The key that a heading may have, and its rank among that key's headings."""
+        for shortened, name in enumerate((heading(title).name, heading(title).stem)):
+            if name in self.usual:
+                return self.usual[name][0], (shortened, self.usual[name][1])
+            parts = re.fullmatch(r"(\D*)(\d{1,4})(\D*)", name)
+            if parts and (found := self.numbered.get((parts[1] + parts[3]).replace("leg", ""))):
+                return f"{found[0]}#{int(parts[2])}", (shortened, found[1])
+        return None
 
-def folded(label: str) -> str:
-    return " ".join(label.casefold().split())
-
-
-def is_missing(cell: str) -> bool:
-    """Whether a cell says that it has no value, as Excel's ``#N/A`` does."""
-    return cell.lower() in MISSING or bool(re.match(r"#(N/A|NV|[A-Z/0]+[!?]$)", cell))
+    def match(self, row: Row) -> dict[str, int]:
+        """The place of each key, if this row were the header."""
+        taken = {title: place_of(row, title) for title in self.titles}
+        ranked = []
+        for at, cell in enumerate(row.cells):
+            if at not in taken.values() and (found := self.candidate(cell)):
+                ranked.append((found[1], at, found[0]))
+        places = {key: at for _, at, key in sorted(ranked, reverse=True)}
+        places |= {key: own for key, title in self.named.items() if (own := taken[title]) is not None}
+        order = list(self.schema.by_name)
+        return dict(sorted(places.items(), key=lambda item: (order.index(split_key(item[0])[0]), item[1])))
 
 
 @dataclass
@@ -57,122 +140,274 @@ class Columns:
     header: Row
     body: list[Row]
     separator: str | None
-    at: dict[str, int]  # the column of each key that has one
-    ignored: set[int]  # at the study's word
+    source: Source
+    schema: Schema
+    at: dict[str, int]  # the place of each key that has a column
+    given: Collection[str] = ()
+    set_aside: set[int] = field(default_factory=set)  # places that need no reading and no warning
+    labels: dict[str, int] = field(default_factory=dict)  # the places that are kept as text, by name
+    units: dict[int, str] = field(default_factory=dict)  # from a row of units
 
     @classmethod
-    def read(
+    def under(
         cls,
-        source: Table,
-        known: Mapping[str, Sequence[str]],
-        named: Mapping[str, Any],
-        numbered: Collection[str] = (),
+        header: Row,
+        rows: list[Row],
+        separator: str | None,
+        matcher: Matcher,
+        given: Collection[str] = (),
     ) -> "Columns":
-        """`known` has each key's headings in order of preference, and `named` the study's ``columns``.
-
-        A key that is `numbered` may have several columns: ``Asset 2`` then has the key ``asset#2``.
-        """
-        rows, separator = read_rows(source)
-        ignore = named.get("ignore", [])
-        ignore = ignore if isinstance(ignore, list) else [ignore]
-        named = {key: name for key, name in named.items() if key != "ignore"}
-        theirs = [*named.values(), *ignore]
-        if not all(isinstance(name, str) for name in theirs):
-            raise ValueError('columns must give headings in quotes, as in columns = { spot = "Close" }')
-        usual = {key: list(map(heading, names)) for key, names in known.items() if key not in named}
-        stems = {
-            name.replace("leg", ""): key
-            for key in sorted(numbered, reverse=True)
-            for name in usual.get(key, ())
-        }
-
-        def match(row: Row) -> dict[str, int]:
-            taken = {name: _place(row, name) for name in theirs}
-            free = [None if at in taken.values() else heading(cell) for at, cell in enumerate(row.cells)]
-            found = {key: [free.index(h) for h in names if h in free] for key, names in usual.items()}
-            for at, text in enumerate(free):
-                parts = re.fullmatch(r"(\D*)(\d{1,4})(\D*)", text or "")
-                if parts and (key := stems.get((parts[1] + parts[3]).replace("leg", ""))):
-                    found.setdefault(f"{key}#{int(parts[2])}", []).append(at)
-            stated = {key: own for key, name in named.items() if (own := taken[name]) is not None}
-            return {key: places[0] for key, places in found.items() if places} | stated
-
-        header = max(rows[:TOP], key=lambda row: len(match(row)))
-        for name in theirs:
-            if _place(header, name) is None:
-                raise header.error(f"there is no column {name!r}; {suggest(name, header.filled)}")
-            if header.cells.count(name) > 1:
-                raise header.error(f"two columns are headed {name!r}: rename one")
+        """The rows below a header, with the columns that its headings name."""
         body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-        ignored = {place for name in ignore if (place := _place(header, name)) is not None}
-        table = cls(header, body, separator, match(header), ignored)
-        for key, at in table.at.items():
-            if key not in named and any(heading(cell) == heading(header.cells[at]) for cell in table.others):
-                mend = f'remove one, or choose with columns = {{ {key} = "{header.cells[at]}" }}'
-                raise header.error(f"two columns give the {key}: {mend}")
+        table = cls(header, body, separator, matcher.source, matcher.schema, matcher.match(header), given)
+        for title in matcher.titles:
+            table.place(title)
+        table.set_aside = set(map(table.place, matcher.source.ignore))
+        table.take_units()
+        for title, at in table.others.items():
+            if (found := matcher.candidate(title)) and found[0] not in matcher.named:
+                table._refuse_rival(found[0], at)
+        table._take_stand_ins()
         return table
+
+    def take_units(self) -> None:
+        """Take a row of units from below the header."""
+        if len(self.body) > 1 and not self.units:
+            row = self.body[0]
+            cells = [row.cell(at) for key, at in self.at.items() if self.column(key).type.numeric]
+            if any(map(is_unit, cells)) and all(is_unit(c) or not re.search(r"\d", c) for c in row.cells):
+                self.units = {at: cell.strip("()[]") for at, cell in enumerate(row.cells) if cell}
+                del self.body[0]
+
+    def _refuse_rival(self, key: str, at: int) -> None:
+        """Refuse a second column for a key, if it is headed alike, or is needed and holds other numbers."""
+        first, second, column = self.title(key), self.header.cells[at], self.column(key)
+        if heading(first).name == heading(second).name:
+            mend = f'remove one, or choose with columns = {{ {key} = "{first}" }}'
+            raise self.header.error(f"two columns give the {key}: {mend}")
+        vital = column.scope != "row" and column.required and column.type.numeric
+        same_unit = heading(second).name == heading(second).stem
+        if vital and same_unit and any(self.cells(at)) and self.cells(at) != self.cells(self.at[key]):
+            mend = f'choose with columns = {{ {key.replace("#", "_")} = "{second}" }}'
+            raise self.header.error(f"{first!r} and {second!r} may each give the {key}: {mend}")
+
+    def _take_stand_ins(self) -> None:
+        for column in self.schema.columns:
+            names = {heading(title).name for title in column.stand_ins}
+            titles = [title for title in self.others if names & {heading(title).name, heading(title).stem}]
+            titles = [title for title in titles if heading(title).name in names] or titles
+            if not titles or column.name in self.settled:
+                continue
+            if len(titles) > 1:
+                raise self.header.error(
+                    f"{titles[0]!r} and {titles[1]!r} may each give the {column.name}: "
+                    f'choose with columns = {{ {column.name} = "{titles[0]}" }}'
+                )
+            self.at[column.name] = self.others[titles[0]]
+
+    @property
+    def names(self) -> set[str]:
+        """The columns that the table has, whatever their legs' numbers."""
+        return {split_key(key)[0] for key in self.at}
+
+    @property
+    def settled(self) -> set[str]:
+        """The columns that are here, that the study gives, or in whose place one of those stands."""
+        return self.schema.settled({*self.names, *self.given})
 
     @property
     def others(self) -> dict[str, int]:
-        """The columns that nothing accounts for, by heading."""
-        used = self.ignored | set(self.at.values())
+        """The places that nothing accounts for, by heading."""
+        used = {*self.set_aside, *self.at.values(), *self.labels.values()}
         return {cell: at for at, cell in enumerate(self.header.cells) if cell and at not in used}
+
+    def column(self, key: str) -> Column:
+        return self.schema.by_name.get(key) or self.schema.by_name[split_key(key)[0]]
 
     def title(self, key: str) -> str:
         return self.header.cell(self.at[key])
 
+    def heading(self, key: str) -> Heading:
+        """A column's heading, with what a row of units adds to it."""
+        unit = self.units.get(self.at[key])
+        text = f"{self.title(key)} ({unit})" if unit else self.title(key)
+        return heading(text, self.column(key).headed_by_data)
+
     def cells(self, at: int) -> list[str]:
-        return [row.cell(at) for row in self.body]
+        return [row.cells[at] if at < len(row.cells) else "" for row in self.body]
 
-    def mark(self, keys: Collection[str]) -> str | None:
-        """The decimal mark of these columns."""
-        return decimal_mark((cell for key in keys for cell in self.cells(self.at[key])), self.separator)
+    def place(self, title: str) -> int:
+        """The place of a heading that the study names."""
+        if (at := place_of(self.header, title)) is None:
+            raise self.header.error(f"there is no column {title!r}; {suggest(title, self.header.filled)}")
+        if self.header.cells.count(title) > 1:
+            raise self.header.error(f"two columns are headed {title!r}: rename one")
+        return at
 
-    def stray(self, row: Row) -> str | None:
-        """The fault of a row that has a value under no heading."""
-        first = min(self.at.values())
-        for at, cell in enumerate(row.cells[first:], first):
-            if cell and not self.header.cell(at) and at not in self.at.values():
-                comma = self.separator == ","
-                mend = "quote numbers and names that hold a comma" if comma else "name the column"
-                return f"{cell!r} stands under no heading: {mend}"
-        return None
+    def claim(self, at: int, column: Column) -> None:
+        """Read a place as a column that the schema could not foresee. Claim all before reading any."""
+        self.schema = self.schema.adding(column)
+        self.at[column.name] = at
 
-    def in_percent(self, key: str) -> bool:
-        """Whether a column of numbers is headed as percent. Any other unit that scales it is refused."""
-        title = self.title(key)
-        if UNREAD_UNITS.search(title.lower().replace("_", " ")):
-            raise self.header.error(f"the unit of {title!r} is not read: give plain numbers or percent")
-        if not says_percent(title):
-            return False
-        bare = {cell for cell in self.cells(self.at[key]) if "%" not in cell}
-        largest = max((abs(value) for cell in bare for value in readings(cell).values()), default=0)
-        # A workbook holds 0.3 in a cell that shows 30%.
-        if 0 < largest < 1 and (key == "volatility" or self.separator is None):
-            raise self.header.error(
-                f"{title!r} says percent, but {largest:g} looks like a fraction: "
-                "take the unit out of the heading, and write 30% as 0.3 and 0.3% as 0.003"
+    def require(self, *names: str) -> None:
+        for name in names:
+            if name not in self.settled:
+                self._refuse_misspelt([name])
+                raise self.header.error(
+                    f"no column {name!r} in {', '.join(self.header.filled)!r}: "
+                    f'add one, or name it, as in columns = {{ {name} = "..." }}'
+                )
+
+    @functools.cached_property
+    def _items(self) -> dict[int, list[str]]:
+        """The distinct values that are written in each column of numbers or times."""
+        found = {}
+        for key, at in self.at.items():
+            if (kind := self.column(key).type).numeric:
+                cells = dict.fromkeys(self.cells(at))
+                found[at] = [item for cell in cells if cell for item in kind.items(cell)]
+        return found
+
+    @functools.cached_property
+    def _conventions(self) -> Conventions:
+        times = []
+        for key, at in self.at.items():
+            kind = self.column(key).type
+            if isinstance(kind.item if isinstance(kind, ListOf) else kind, Time):
+                times += self._items[at]
+        mark = decimal_mark((item for items in self._items.values() for item in items), self.separator)
+        return dataclasses.replace(self.source.conventions, separator=self.separator, mark=mark, times=times)
+
+    def parser(self, key: str) -> Parser:
+        """The function from a cell of this column that is not empty to its value."""
+        column, title, items = self.column(key), self.heading(key), self._items.get(self.at[key], [])
+        try:
+            parse = column.type.parser(
+                self.schema.rows if key == "value" else column.name, title, items, self._conventions
             )
-        return True
+        except ValueError as error:
+            raise self.header.error(str(error)) from None
+        if title.remarks and not column.headed_by_data and any(map(readings, items)):
+            self.doubt(key, f"{' '.join(title.remarks)!r} in {title.text!r} is no known unit")
+        return functools.cache(parse)
 
-    def numbers(self, key: str, mark: str | None) -> list[float]:
-        """A column that must be full of numbers."""
-        percent, values = self.in_percent(key), []
-        for row in self.body:
-            cell = row.cell(self.at[key])
+    def doubt(self, key: str, reason: str) -> None:
+        """Warn of a heading that was not understood whole, or if strict refuse it, unless it is named."""
+        if self.title(key) in self.source.columns.values():
+            return
+        if self.source.strict:
+            mend = f'if the numbers hold as they stand, write columns = {{ {key} = "{self.title(key)}" }}'
+            raise self.header.error(f"{reason}: {mend}")
+        warn(f"{self.header.path}: {reason}, so its numbers are taken as they stand")
+
+    def values(self, key: str) -> list[Any]:
+        """A column's value in each row."""
+        parse, column, values = self.parser(key), self.column(key), []
+        for row, cell in zip(self.body, self.cells(self.at[key]), strict=True):
+            if not cell and not column.optional_cells:
+                raise row.error(f"the {column.name} is empty: fill it in, or remove the row")
             try:
-                values.append(scaled(number(cell, key, mark), percent and "%" not in cell))
+                values.append(parse(cell) if cell else None)
             except ValueError as error:
                 raise row.error(str(error)) from None
         return values
 
-    def warn_of_others(self) -> None:
-        if self.others:
-            warn(f"{self.header.path}: ignoring the columns {', '.join(map(repr, self.others))}")
+    def records(self) -> list[dict[str, Any]]:
+        """Each row's values by key, without those that it lacks."""
+        self.refuse_strays()
+        rows = zip(*map(self.values, self.at), strict=True)
+        return [{key: x for key, x in zip(self.at, row, strict=True) if x is not None} for row in rows]
+
+    def stray(self, row: Row) -> str | None:
+        """The fault of a row that has a value under no heading."""
+        if len(row.cells) > len(self.header.cells):
+            mend = "if it is a decimal comma, quote the number or save the file with semicolons"
+            return f"{row.cells[-1]!r} stands under no heading; {mend}"
+        return None
+
+    def refuse_strays(self) -> None:
+        for row in self.body:
+            if fault := self.stray(row):
+                raise row.error(fault)
+
+    def close(self) -> None:
+        """Refuse or warn of the columns that were not read, and give the account."""
+        left_out = {
+            title: cells for title, at in self.others.items() if (cells := set(self.cells(at)) - {""})
+        }
+        absent = [column for column in self.schema.columns if column.name not in self.settled]
+        self._refuse_misspelt(column.name for column in absent if column.suspect)
+        self.schema.refuse_foreign(self.header, left_out, self.settled)
+        for title, cells in left_out.items():
+            for column in absent:
+                if column.suspect and column.suspect(said_by(title), cells):
+                    fault = f"the column {title!r} is not read, and may hold the {column.name}"
+                    raise self.header.error(f"{fault}. {remedy(column.name, title)}")
+        unheaded = [
+            at for at, title in enumerate(self.header.cells) if not title and at not in self.at.values()
+        ]
+        titles = [*left_out, *(f"column {at + 1}" for at in unheaded if self._is_unaccounted(at))]
+        leave_out(self.source, self.header, titles)
+        columns = [self._account_of(key) for key in sorted(self.at, key=self.at.__getitem__)]
+        columns += [
+            {"heading": self.header.cell(at), "read_as": f"label {name}"} for name, at in self.labels.items()
+        ]
+        titles += [self.header.cell(at) for at in sorted(self.set_aside)]
+        account(self.source, self.header.path, len(self.body), columns, titles)
+
+    def _is_unaccounted(self, at: int) -> bool:
+        """Whether a column without a heading holds more than the numbers that pandas gives to rows."""
+        cells = self.cells(at)
+        return at not in self.set_aside and any(cells) and not (at == 0 and all(map(str.isdigit, cells)))
+
+    def _account_of(self, key: str) -> dict[str, str]:
+        kind, title = self.column(key).type, self.heading(key)
+        meaning = self.schema.rows if key == "value" else key.replace("#", " of leg ")
+        entry = {"heading": title.text, "read_as": meaning, "unit": kind.reading(title)}
+        if Measure.CENTS in getattr(kind, "measures", ()):
+            money = [
+                measure.name.lower() for measure in (Measure.CENTS, Measure.MONEY) if title.states(measure)
+            ]
+            entry["price_unit"] = " ".join(
+                [*money[:1], *(word for word in title.units if word.startswith("per "))]
+            )
+        return entry
+
+    def _refuse_misspelt(self, absent: Iterable[str]) -> None:
+        """Refuse a heading that is nearly the name of a column which the table lacks."""
+        keys = {heading(key).name: key for key in absent}
+        for title in self.others:
+            near = difflib.get_close_matches(heading(title).name, keys, n=1, cutoff=0.75)
+            if near := near or [key for key in keys if key in words(title)]:
+                key = keys[near[0]]
+                raise self.header.error(
+                    f"unknown column {title!r}: did you mean {key!r}? {remedy(key, title)}"
+                )
 
 
-def _place(row: Row, name: str) -> int | None:
-    """The column that the study names: spelt exactly, or else but for case and spacing."""
-    if name in row.cells:
-        return row.cells.index(name)
-    return next((at for at, cell in enumerate(row.cells) if folded(cell) == folded(name)), None)
+def leave_out(source: Source, header: Row, titles: list[str]) -> None:
+    """Warn of filled columns that the study says nothing about; in a strict study, refuse them."""
+    listed = ", ".join(map(repr, titles))
+    if titles and source.strict:
+        ignore = ", ".join(f'"{title}"' for title in titles)
+        labels = ", keep them as labels" if source.key == "trades" else ""
+        raise header.error(
+            f"the study is strict, and the columns {listed} are not read: name them under columns{labels}, "
+            f"or leave them out with columns = {{ ignore = [{ignore}] }}"
+        )
+    if titles:
+        warn(f"{header.path}: ignoring the columns {listed}")
+
+
+def account(source: Source, path: str, rows: int, columns: list[dict[str, str]], left_out: list[str]) -> None:
+    """Note what a table was read as. Each column has a `heading`, `read_as` and perhaps a `unit`."""
+    entry = {"key": source.key, "file": Path(path).name, "rows": rows}
+    note("account", entry | {"columns": columns, "left_out": left_out})
+
+
+def place_of(row: Row, title: str) -> int | None:
+    """The place of a heading: spelt exactly, or else but for case and spacing, or else as ``column 3``."""
+    if title in row.cells:
+        return row.cells.index(title)
+    titles = [folded(cell) or f"column {at + 1}" for at, cell in enumerate(row.cells)]
+    return titles.index(folded(title)) if folded(title) in titles else None

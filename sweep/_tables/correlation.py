@@ -4,8 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Collection
 
-from sweep._tables.columns import folded
-from sweep._tables.layouts import pair_columns, plain_matrix, value_of
+from sweep._tables.columns import Columns, Source, account
+from sweep._tables.headings import Measure, folded
+from sweep._tables.layouts import PAIRS, pair_table, plain_matrix, value_of
 from sweep._tables.notes import warn
 from sweep._tables.numbers import scaled
 from sweep._tables.rows import Row, read_rows
@@ -19,19 +20,26 @@ Entries = dict[tuple[int, int], tuple[float, Row, str]]
 
 
 def read_correlation(
-    source: Table, names: list[str] | None = None, optional: Collection[str] = ()
+    given: Source | Table, names: list[str] | None = None, optional: Collection[str] = ()
 ) -> list[list[float]]:
     """The symmetric matrix, in the order of `names` if it has labels. Definiteness is not checked.
 
     A labelled matrix may cover more assets than `names`. What it lacks of the `optional` ones is NaN.
     """
-    path, pairs = name_of(source), None
-    if is_frame(source) and all(kind.kind in "fiu" for kind in source.dtypes) and len(set(source.shape)) == 1:
-        matrix, labels = _of_frame(source, names)
+    source = Source.of(given)
+    table, path, pairs = source.table, name_of(source.table), False
+    if is_frame(table) and all(kind.kind in "fiu" for kind in table.dtypes) and len(set(table.shape)) == 1:
+        matrix, labels = _of_frame(table, names)
     else:
-        rows, _ = read_rows(source)
-        pairs = pair_columns(rows, names)
-        matrix, labels = _of_pairs(*pairs) if pairs else _of_matrix(rows, names)
+        rows, separator = read_rows(table, _has_correlations)
+        if found := pair_table(rows, separator, source, names):
+            pairs, (matrix, labels) = True, _of_pairs(found)
+        else:
+            rows = plain_matrix(rows, _start(rows, names), names, source)
+            matrix, labels = _of_matrix(rows, names)
+    if not pairs:
+        order = "by its labels" if labels and not _counts_up(labels) else "in the order of the assets"
+        account(source, path, len(matrix), [{"heading": "", "read_as": f"a correlation matrix, {order}"}], [])
     size = len(matrix)
     if names is None:
         names, picks = labels, list(range(size))
@@ -73,9 +81,19 @@ def _of_frame(frame: Table, names: list[str] | None) -> tuple[list[list[float]],
     return _complete(entries, len(across), across), across
 
 
-def _of_pairs(body: list[Row], first: int, second: int, at: int) -> tuple[list[list[float]], list[str]]:
+def _has_correlations(rows: list[Row]) -> bool:
+    return 2 * sum(any(abs(value_of(cell) or 2) <= 1 for cell in row.cells) for row in rows) >= len(rows)
+
+
+def _of_pairs(table: Columns) -> tuple[list[list[float]], list[str]]:
+    body, (first, second, at) = table.body, (table.at[column.name] for column in PAIRS.columns)
+    percent = table.heading("correlation").states(Measure.PERCENT)
+    table.parser("correlation")  # which refuses a unit that cannot be applied
+    table.close()
     labels: dict[str, str] = {}
     for row in body:
+        if not (row.cell(first) and row.cell(second)):
+            raise row.error("the row does not name two assets")
         for cell in (row.cell(first), row.cell(second)):
             labels.setdefault(folded(cell), cell)
     places = {key: place for place, key in enumerate(labels)}
@@ -83,7 +101,7 @@ def _of_pairs(body: list[Row], first: int, second: int, at: int) -> tuple[list[l
     for row in body:
         pair, entry = (
             (places[folded(row.cell(first))], places[folded(row.cell(second))]),
-            _entry(row, row.cell(at)),
+            _entry(row, row.cell(at) + "%" if percent and "%" not in row.cell(at) else row.cell(at)),
         )
         value, other, _ = entries.setdefault(pair, entry)
         if value != entry[0]:
@@ -93,7 +111,6 @@ def _of_pairs(body: list[Row], first: int, second: int, at: int) -> tuple[list[l
 
 def _of_matrix(rows: list[Row], names: list[str] | None) -> tuple[list[list[float]], list[str] | None]:
     path = rows[0].path
-    rows = plain_matrix(rows, _start(rows, names), names)
     start = _start(rows, names)
     body = rows[start:]
     firsts = [row.cells[0] for row in body]

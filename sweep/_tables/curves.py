@@ -1,50 +1,141 @@
 """Volatility, forward and rate curves from tables."""
 
+import dataclasses
 import math
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from sweep._tables.columns import heading
+from sweep._tables.cells import NUMBER, PRICE, RATE, TEXT, TIME, VOLATILITY, Number
+from sweep._tables.columns import Source
 from sweep._tables.dates import Time
+from sweep._tables.headings import folded, heading
 from sweep._tables.notes import warn
-from sweep._tables.panel import VALUES, Panel
-from sweep._tables.typed import Table
+from sweep._tables.panel import Panel, Series, not_among
+from sweep._tables.schema import Column, Foreign, Schema
 from sweep._words import counted
 
 CURVES = {"volatility_curve": "volatility", "forward_curve": "forward", "rate_curve": "rate"}
+WHEN = Column(
+    "time",
+    TIME,
+    "By default the first column. Bare numbers are years, unless the heading says days, weeks or months.",
+    ("date", "dates", "times", "t", "years", "expiry", "maturity", "tenor", "delivery", "term", "pillar")
+    + ("expiry date", "maturity date", "time to maturity", "time to expiry"),
+)
+WHOSE = Column(
+    "asset",
+    TEXT,
+    "In a table with a row per asset, or per time and asset. Otherwise each asset heads its own column.",
+    ("name", "ticker", "symbol", "underlying", "commodity"),
+)
+DISCOUNTS = ("discount factor", "discount factors", "discount", "df", "disc factor")
+STRIKES = {"delta", "deltas", "moneyness", "strike", "strikes"}
+SMILE = Foreign(
+    lambda said, cells: bool(said & STRIKES),
+    "deltas, moneyness and strikes are no times and no assets: give such a table as smile",
+)
+
+
+def _curve(what: str, kind: Number, meaning: str, *headings: str) -> Schema:
+    value = Column("value", dataclasses.replace(kind, gaps=True), meaning, headings, optional_cells=True)
+    return Schema(f"{what} curve", what, (WHEN, WHOSE, value), (SMILE,))
+
+
+SCHEMAS = {
+    "volatility_curve": _curve(
+        "volatility", VOLATILITY, "The implied volatility to that time.",
+        "volatility", "vol", "implied vol", "implied volatility", "atm vol",
+    ),
+    "forward_curve": _curve(
+        "forward", PRICE, "The forward to that time.", "forward", "price", "settle", "close", "forward price"
+    ),
+    "rate_curve": _curve(
+        "rate", RATE, "The continuous zero rate, or a discount factor if it is headed so.",
+        "rate", "zero rate", "zero", *DISCOUNTS,
+    ),
+}  # fmt: skip
 
 
 def read_curve(
-    source: Table,
-    key: str,
-    names: list[str] | None,
-    day_first: bool | None = None,
-    traded: Collection[str] | None = None,
-    today: str | None = None,
+    source: Source, names: list[str] | None, traded: Collection[str] | None = None, today: str | None = None
 ) -> tuple[dict[str, Any], list[str] | None]:
     """The curve as ``{ times, values }``, and the assets of its rows: `names`, or else the table's.
 
     For a book, a row is NaN unless its asset is `traded` and in the table.
     """
-    panel, what = Panel.read(source, day_first), CURVES[key]
-    labels = list(panel.entries)
-    if what == "rate" and len(labels) > 1:
-        raise ValueError(f"{panel.path} has the curves {', '.join(labels)}: keep one column of zero rates")
-    nameless = what == "rate" or (len(labels) == len(names or labels) == 1 and heading(labels[0]) in VALUES)
-    if not nameless:
-        names = names or labels
-        labels = panel.used(names, traded)
-    series = dict(zip(labels, panel.series(labels, what), strict=True))
+    what = CURVES[source.key]
+    if what == "rate":
+        return _read_rates(source, today), names
+    panel = Panel.read(source, SCHEMAS[source.key])
+    if not panel.nameless:
+        panel.table.schema.refuse_foreign(panel.table.header, panel.table.others)
+    if panel.nameless and len(names or [""]) == 1:
+        rows = list(panel.places)
+    else:
+        rows = names = names or list(panel.places)
+    labels = {name: panel.label(name) for name in rows}
+    used = in_use(labels, None if panel.nameless and rows is not names else traded, [panel])
+    series = dict(zip(used, panel.series(list(used.values()), rows), strict=True))
     times = sorted({time for points in series.values() for time in points if not math.isnan(points[time])})
-    for label, points in series.items():
+    for name, points in series.items():
         known = {time: value for time, value in sorted(points.items()) if not math.isnan(value)}
         if len(known) < len(times):
-            series[label] = _completed(known, times, what, today, f"{panel.path}: {label}")
-    rows = labels if nameless else names or []
+            series[name] = _completed(known, times, what, today, f"{panel.path}: {name}")
     values = [[series.get(name, {}).get(time, math.nan) for time in times] for name in rows]
-    return {"times": times, "values": values[0] if what == "rate" else values}, names
+    return {"times": times, "values": values}, names
+
+
+def in_use(found: dict[str, Any], traded: Collection[str] | None, panels: list[Panel]) -> dict[str, Any]:
+    """Of what was `found` for each name: all, or for a book that of the assets which it trades."""
+    if traded is None:
+        if lacking := [name for name in found if found[name] is None]:
+            raise not_among(lacking[0], panels)
+        return found
+    keys = set(map(folded, traded))
+    if used := {name: each for name, each in found.items() if each is not None and folded(name) in keys}:
+        return used
+    raise ValueError(f"{panels[0].path} has none of the book's assets: spell them the same in both")
+
+
+def _read_rates(source: Source, today: str | None) -> dict[str, Any]:
+    """Zero rates, from a column of them or of discount factors."""
+    key = "discount_factor"
+    named = {"value" if name == key else name: title for name, title in source.columns.items()}
+    panel = Panel.read(dataclasses.replace(source, columns=named), SCHEMAS["rate_curve"])
+    table, labels = panel.table, list(panel.places)
+    if len(labels) > 1:
+        raise ValueError(
+            f"{panel.path} has the curves {', '.join(labels[:12])}: keep one column of zero rates"
+        )
+    title = heading(table.header.cell(panel.places[labels[0]])).name
+    discounts = key in source.columns or title in (heading(each).name for each in DISCOUNTS)
+    if discounts:
+        factor = dataclasses.replace(table.column("value"), type=dataclasses.replace(NUMBER, gaps=True))
+        table.schema = dataclasses.replace(table.schema.adding(factor), rows="discount factor")
+    [series] = panel.series(labels)
+    points = {time: value for time, value in sorted(series.items()) if not math.isnan(value)}
+    if discounts:
+        points = _zero_rates(points, today, source.conventions.days_a_year, panel.path)
+    return {"times": list(points), "values": list(points.values())}
+
+
+def _zero_rates(factors: Series, today: str | None, days_a_year: float, path: str) -> Series:
+    rates = {}
+    for time, factor in factors.items():
+        if isinstance(time, str) and today is None:
+            raise ValueError(f"{path} has discount factors by date, which need valuation_date")
+        years = (
+            (np.datetime64(time) - np.datetime64(today)).astype(int) / days_a_year
+            if isinstance(time, str)
+            else time
+        )
+        if not 0 < factor < 2 or (years <= 0 and abs(factor - 1) > 1e-12):
+            raise ValueError(f"{path}: {factor:g} at {time} is no discount factor as of today, such as 0.96")
+        if years > 0:
+            rates[time] = round(-math.log(factor) / float(years), 14) + 0.0
+    return rates
 
 
 def _completed(

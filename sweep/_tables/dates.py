@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Iterable
 
+from sweep._tables.headings import Measure, Unit, unit_of
 from sweep._tables.numbers import number, readings
 
 Time = float | str
@@ -19,6 +20,8 @@ NAMED = (
     re.compile(r"(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)(st|nd|rd|th)?[-/., ]+(?P<y>\d{4}|\d\d)"),
     re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)"),
 )
+MONTH = re.compile(r"([a-z]{3,9})[-/. ']*(?:\d\d){1,2}|\d{4}-\d\d")
+TENOR = re.compile(r"(\d+(?:[.,]\d+)?)[ -]?([a-z]+)")
 EXCEL_EPOCH = datetime.date(1899, 12, 30)
 EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
 MOST_YEARS = 150
@@ -63,12 +66,17 @@ def order_of(cells: list[str], stated: bool | None, others: Iterable[str] = ()) 
     return order is not False
 
 
-def time(cell: str, what: str, first: bool, mark: str | None = ".") -> Time:
-    """A cell's date, or its number of years. `first` says whether the day stands before the month.
+def time(
+    cell: str, what: str, first: bool, mark: str | None = ".", unit: float = 1.0, days_a_year: float = 365.0
+) -> Time:
+    """A cell's date, or its years. `first` puts the day before the month; a bare number counts `unit` years.
 
-    >>> [time(cell, "expiry", True) for cell in ("15.03.2027", "15-Mar-27", "46461", "0.5")]
-    ['2027-03-15', '2027-03-15', '2027-03-15', 0.5]
+    >>> [time(cell, "expiry", True) for cell in ("15.03.2027", "15-Mar-27", "46461", "0.5", "3 Mo")]
+    ['2027-03-15', '2027-03-15', '2027-03-15', 0.5, 0.25]
     """
+    if tenor := _tenor(cell):
+        count, period = tenor
+        return count * period.size / (days_a_year if period.measure is Measure.DAYS else 1)
     if parts := _parts(_bare(cell), first):
         year, month, day = parts
         try:
@@ -76,20 +84,44 @@ def time(cell: str, what: str, first: bool, mark: str | None = ".") -> Time:
                 year + (0 if year > 99 else 2000 if year < 80 else 1900), month, day
             ).isoformat()
         except ValueError:
-            order = f", with the {'day' if first else 'month'} first" * bool(YEAR_LAST.fullmatch(cell))
+            order = f", with the {'day' if first else 'month'} first" if YEAR_LAST.fullmatch(cell) else ""
             raise ValueError(f"the {what} {cell!r} is no day of the calendar{order}") from None
+    if (match := MONTH.fullmatch(cell.lower())) and (
+        not match[1] or any(m.startswith(match[1]) for m in MONTHS)
+    ):
+        mend = "write the day, or for a curve of futures contracts give the table as futures"
+        raise ValueError(f"the {what} {cell!r} is a month, not a day: {mend}")
     if not readings(cell) or "%" in cell:
         raise ValueError(f"the {what} {cell!r} is no date: write it like 2027-03-15, or in years like 0.5")
     value = number(cell, what, mark)
     if EXCEL_DAYS[0] <= value <= EXCEL_DAYS[1]:
         return (EXCEL_EPOCH + datetime.timedelta(int(value))).isoformat()
+    value *= unit
     if abs(value) > MOST_YEARS:
         raise ValueError(f"the {what} {cell!r} would be {value:g} years: write a date, or years like 0.5")
     return value
 
 
 def is_time(cell: str) -> bool:
-    return bool(_parts(_bare(cell), True) or readings(cell))
+    return bool(_parts(_bare(cell), True) or readings(cell) or _tenor(cell))
+
+
+def is_tenor(cell: str) -> bool:
+    return _tenor(cell) is not None
+
+
+def is_years(cell: str) -> bool:
+    """Whether the cell is a bare number that is too small to be a date."""
+    return 0 <= min(map(abs, readings(cell).values()), default=-1) < EXCEL_DAYS[0]
+
+
+def _tenor(cell: str) -> tuple[float, Unit] | None:
+    """The count and the unit of ``7D`` or ``1.5 Month``. Overnight is a day."""
+    if match := TENOR.fullmatch("1d" if cell.upper() in ("ON", "O/N") else cell.lower()):
+        unit = unit_of("month" if match[2] == "m" else match[2])
+        if unit and unit.measure in (Measure.DAYS, Measure.YEARS):
+            return float(match[1].replace(",", ".")), unit
+    return None
 
 
 def _bare(cell: str) -> str:

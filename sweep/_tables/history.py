@@ -1,77 +1,111 @@
-"""Spots, volatilities and correlations from a history of prices."""
+"""Price histories, as data vendors and pandas save them."""
 
-import math
-from typing import Any
+import dataclasses
+from collections.abc import Collection
+from pathlib import Path
 
-import numpy as np
-
-from sweep._tables.notes import warn
+from sweep._tables import dates
+from sweep._tables.cells import PRICE
+from sweep._tables.columns import TOP, Source
+from sweep._tables.curves import WHEN, WHOSE, in_use
+from sweep._tables.headings import folded, heading
 from sweep._tables.panel import Panel
-from sweep._words import counted
+from sweep._tables.rows import Row
+from sweep._tables.schema import Column, Schema
+from sweep._tables.typed import is_frame
 
-FEWEST, FEW = 3, 30
-# By the usual number of days between two rows.
-PERIODS_A_YEAR = ((range(1, 2), 252), (range(6, 9), 52), (range(28, 32), 12))
-STALE_DAYS = 7
+Prices = dict[str, float]
+"""An asset's prices by day, in ISO form, with NaN where a cell has none."""
 
-
-def estimate(
-    panel: Panel, names: list[str], until: str | None, window: int, per_year: float | None
-) -> dict[str, Any]:
-    """``spot``, ``volatility`` and ``correlation`` from the last `window` log returns up to a date.
-
-    A return counts only if every asset has a price at both of its ends, so the matrix is always valid.
-    """
-    series = panel.series(names, "price")
-    priced = {day for points in series for day, price in points.items() if not math.isnan(price)}
-    if not all(isinstance(day, str) for day in priced):
-        raise ValueError(f"{panel.path}: a history needs a column of dates")
-    days = sorted(str(day) for day in priced if until is None or str(day) <= until)[-window - 1 :]
-    prices = np.array([[points.get(day, math.nan) for points in series] for day in days]).reshape(
-        -1, len(names)
-    )
-    for row, column in np.argwhere(prices <= 0):
-        raise ValueError(
-            f"{panel.path}: {names[column]} is {prices[row, column]:g} on {days[row]}, which has no log "
-            "return: leave the cell empty"
-        )
-    returns = np.diff(np.log(prices), axis=0)
-    whole = ~np.isnan(returns).any(axis=1)
-    gaps = np.isnan(prices).sum(axis=0)
-    worst = f"{names[gaps.argmax()]} lacks {counted(int(gaps.max()), 'prices')}"
-    if whole.sum() < FEWEST:
-        why = f"; {worst}" if gaps.any() else f" up to {until}" if until else ""
-        raise ValueError(f"{panel.path} has {whole.sum()} returns for all assets, and needs {FEWEST}{why}")
-    if not whole.all():
-        warn(f"{panel.path}: {(~whole).sum()} of {len(whole)} returns are left out for gaps; {worst}")
-    if whole.sum() < FEW:
-        warn(f"{panel.path}: the estimates rest on only {whole.sum()} returns")
-    calendar = np.array(days, dtype="datetime64[D]")
-    last = len(days) - 1 - np.isnan(prices[::-1]).argmin(axis=0)
-    age = (np.datetime64(until or days[-1]) - calendar[last]).astype(int)
-    if last.min() < len(days) - 1 or age.max() > STALE_DAYS:
-        warn(f"{panel.path}: the last price of {names[age.argmax()]} is that of {days[last.min()]}")
-    covariance = np.atleast_2d(np.cov(returns[whole], rowvar=False))
-    deviation = np.sqrt(np.diag(covariance))
-    scale = np.where(deviation > 0, deviation, 1.0)
-    correlation = np.clip(covariance / np.outer(scale, scale), -1, 1)
-    np.fill_diagonal(correlation, 1.0)
-    return {
-        "spot": prices[last, np.arange(len(names))].tolist(),
-        # Rounded, so that the last bits of a processor's sums do not make it another study.
-        "volatility": (deviation * math.sqrt(per_year or _per_year(calendar, panel.path))).round(13).tolist(),
-        "correlation": ((correlation + correlation.T) / 2).round(14).tolist(),
-    }
+CLOSES = ("adj close", "adjusted close", "close", "close last", "price", "settle", "last", "px last")
+# What vendors give beside the close. It is left out without a word.
+BAR = ("open", "high", "low", "volume", "vol", "change", "dividends", "stock splits", "capital gains")
+BAR += ("open interest", "open int", "repaired")
+HISTORY = Schema(
+    "price history",
+    "price",
+    (
+        dataclasses.replace(
+            WHEN,
+            meaning="By default the first column.",
+            headings=("date", "dates", "observation date", "datetime", "day", "time", "times"),
+        ),
+        WHOSE,
+        Column(
+            "value",
+            dataclasses.replace(PRICE, gaps=True),
+            "The adjusted close if there is one, or else the close. Open, high, low and volume are left out.",
+            CLOSES,
+            optional_cells=True,
+        ),
+    ),
+)
+FIELDS = [heading(title).name for title in (*CLOSES, *BAR)]
 
 
-def _per_year(days: Any, path: str) -> int:
-    step = int(np.median(np.diff(days).astype(int)))
-    if step == 1 and (~np.is_busday(days)).mean() > 0.2:
-        return 365
-    for steps, periods in PERIODS_A_YEAR:
-        if step in steps:
-            return periods
-    raise ValueError(
-        f"{path} has a price about every {step} days: say how many make a year, "
-        "as in history = { file = ..., periods_per_year = 252 }"
-    )
+class HistoryFile:
+    """One table of a history. `name` is the study's for its only asset, if it gives one."""
+
+    def __init__(self, source: Source, name: str | None = None, one_of_several: bool = False) -> None:
+        self.panel = panel = Panel.read(source, HISTORY, _one_heading_row)
+        if panel.nameless or "asset" in panel.table.at:
+            panel.table.set_aside |= {
+                at for title, at in panel.table.others.items() if heading(title).name in FIELDS
+            }
+        if name is None and panel.nameless and one_of_several and not is_frame(source.table):
+            name = Path(source.table).stem
+        self.labels = {label: label for label in panel.places}
+        if name is not None:
+            only = next(iter(panel.places)) if len(panel.places) == 1 else None
+            self.labels = in_use({name: only or panel.label(name)}, None, [panel])
+
+    def label(self, name: str) -> str | None:
+        named = [label for own, label in self.labels.items() if folded(own) == folded(name)]
+        found = named[0] if len(named) == 1 else self.panel.label(name)
+        return found if found in self.labels.values() else None
+
+
+def assets_of(
+    files: list[HistoryFile], names: list[str] | None, traded: Collection[str] | None
+) -> tuple[list[str], dict[str, tuple[HistoryFile, str]]]:
+    """The market's assets: `names`, or else the history's. Also the file and label of each one in use."""
+    [first, *others], found = files, {}
+    if not others and first.panel.nameless and len(wanted := names or list(traded or ())) == 1:
+        return wanted, {wanted[0]: (first, next(iter(first.panel.places)))}
+    names = names or [name for file in files for name in file.labels]
+    for name in names:
+        having = [(file, label) for file in files if (label := file.label(name))]
+        if len(having) > 1:
+            paths = " and ".join(file.panel.path for file, _ in having[:2])
+            raise ValueError(
+                f'{paths} both have {name!r}: name each file, as in history = {{ wti = "wti.csv" }}'
+            )
+        found[name] = having[0] if having else None
+    return names, in_use(found, traded, [file.panel for file in files])
+
+
+def read_prices(file: HistoryFile, labels: list[str], spare: Collection[str]) -> list[Prices]:
+    found = file.panel.series(labels, spare)
+    if not all(isinstance(day, str) for series in found for day in series):
+        raise ValueError(f"{file.panel.path}: a history needs a column of dates")
+    return [{str(day): price for day, price in series.items()} for series in found]
+
+
+def _one_heading_row(rows: list[Row]) -> list[Row]:
+    """A table with a row of tickers and a row of fields, as yfinance gives, as one of each ticker's close."""
+    start = next((at for at, row in enumerate(rows[:TOP]) if dates.is_time(row.cells[0])), 0)
+    heads = [row for row in rows[:start] if len(row.cells) > 1][-2:]
+    fields = [row for row in heads if all(heading(cell).name in FIELDS for cell in row.cells[1:])]
+    if len(heads) < 2 or len(fields) != 1 or len(heads[0].cells) != len(heads[1].cells):
+        return rows
+    tickers = heads[1 - heads.index(fields[0])]
+    if heading(tickers.cells[0]).name not in ("", "ticker", "symbol", "symbols"):
+        return rows
+    ranked = sorted((FIELDS.index(heading(cell).name), at) for at, cell in enumerate(fields[0].cells) if at)
+    closes: dict[str, int] = {}
+    for rank, at in ranked:
+        if rank < len(CLOSES) and any(row.cell(at) for row in rows[start:]):
+            closes.setdefault(tickers.cells[at], at)
+    header = dataclasses.replace(heads[1], cells=["date", *closes])
+    places = [0, *closes.values()]
+    return [header, *(dataclasses.replace(row, cells=list(map(row.cell, places))) for row in rows[start:])]

@@ -5,10 +5,22 @@ import itertools
 import re
 from dataclasses import replace
 
-from sweep._tables.columns import folded, is_missing
-from sweep._tables.notes import warn
+from sweep._tables.cells import NUMBER, TEXT, is_missing
+from sweep._tables.columns import TOP, Columns, Matcher, Source, leave_out
+from sweep._tables.headings import folded
 from sweep._tables.numbers import readings
 from sweep._tables.rows import Row
+from sweep._tables.schema import Column, Schema
+
+PAIRS = Schema(
+    "table of correlations by pair",
+    "pairs",
+    (
+        Column("asset_1", TEXT, "One asset. Without such headings, the cells tell the columns.", ("name 1",)),
+        Column("asset_2", TEXT, "The other.", ("name 2",)),
+        Column("correlation", NUMBER, "From -1 to 1.", ("corr", "rho")),
+    ),
+)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -17,8 +29,27 @@ def value_of(cell: str) -> float | None:
     return next(iter(readings(cell, grouping=False).values()), None)
 
 
-def pair_columns(rows: list[Row], names: list[str] | None) -> tuple[list[Row], int, int, int] | None:
-    """If there is one row per pair: those rows, and the columns of the two names and of the correlation."""
+def pair_table(
+    rows: list[Row], separator: str | None, source: Source, names: list[str] | None
+) -> Columns | None:
+    """The table, if it has one row per pair. Where no headings tell its columns, their cells do."""
+    matcher = Matcher(PAIRS, source)
+    header = max(rows[:TOP], key=lambda row: len(matcher.match(row)))
+    if len(matcher.match(header)) == len(PAIRS.columns):
+        return Columns.under(header, rows, separator, matcher)
+    if (found := _pair_columns(rows, names, matcher.match(header).get("correlation"))) is None:
+        return None
+    start, *places = found
+    header = rows[start - 1] if start else replace(rows[0], cells=[""] * len(rows[0].cells), line=0)
+    table = Columns.under(header, rows, separator, matcher)
+    table.at = dict(zip(PAIRS.by_name, places, strict=True))
+    return table
+
+
+def _pair_columns(
+    rows: list[Row], names: list[str] | None, headed: int | None
+) -> tuple[int, int, int, int] | None:
+    """The first row of pairs, and the places of the names and of the correlation, which may be `headed`."""
     known = set(map(folded, names or ()))
     start = next((at for at, row in enumerate(rows) if len(row.filled) > 2 and _has_value(row, known)), None)
     if start is None:
@@ -41,6 +72,7 @@ def pair_columns(rows: list[Row], names: list[str] | None) -> tuple[list[Row], i
     header = rows[start - 1] if start else body[0]
     if len(values) > 1:
         values = [at for at in values if re.search("corr|rho", header.cell(at).lower())] or values
+        values = [headed] if headed in values else values
     if pair is None or not (evidence(pair) or len(body) == len(values) == 1):
         return None
     if len(values) != 1:
@@ -48,13 +80,10 @@ def pair_columns(rows: list[Row], names: list[str] | None) -> tuple[list[Row], i
     named = known.union(*(columns[at] for at in pair)) - {""}
     while start and all(folded(rows[start - 1].cell(at)) in named for at in pair):
         start -= 1  # a pair with a bad value, which is no heading
-    body = rows[start:]
-    for row in (row for row in body if not all(map(row.cell, pair))):
-        raise row.error("the row does not name two assets")
-    return body, *pair, values[0]
+    return start, *pair, values[0]
 
 
-def plain_matrix(rows: list[Row], start: int, names: list[str] | None) -> list[Row]:
+def plain_matrix(rows: list[Row], start: int, names: list[str] | None, source: Source) -> list[Row]:
     """The rows without columns of notes, and with the labels first. The numbers begin at `start`."""
     body, width = rows[start:], max(len(row.cells) for row in rows[start:])
     known = {folded(cell) for cell in [*(names or ()), *(c for row in rows[:start] for c in row.filled)]}
@@ -78,16 +107,17 @@ def plain_matrix(rows: list[Row], start: int, names: list[str] | None) -> list[R
     notes = [at for at in texts if at != label and (at or label)]
     if not notes and not label:
         return rows
-    for at in notes:
-        example = next((row for row in rows if len(row.filled) > 1 and row.cell(at)), body[0])
-        warn(f"{example.path}: ignoring the column of {example.cell(at)!r}")
+    top = next((row for row in rows if len(row.filled) > 1), body[0])
+    titles = [top.cell(at) or f"column {at + 1}" for at in notes]
+    leave_out(source, top, [title for title in titles if folded(title) not in map(folded, source.ignore)])
     order = [label, *(at for at in range(max(len(row.cells) for row in rows)) if at not in (label, *notes))]
     moved = []
     for row in rows:
         cells = [row.cell(at) for at in order]
         while cells and not cells[-1]:
             cells.pop()
-        moved += [replace(row, cells=cells)] * bool(cells)
+        if cells:
+            moved.append(replace(row, cells=cells))
     return moved
 
 

@@ -1,136 +1,163 @@
 """A table of numbers by time and asset, as a price history or a curve is."""
 
+import dataclasses
 import math
 import statistics
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from sweep._tables import dates
-from sweep._tables.columns import folded, heading, is_missing, says_percent
-from sweep._tables.numbers import decimal_mark, number, scaled
+from sweep._tables.columns import TOP, Columns, Matcher, Source
+from sweep._tables.headings import folded, heading, is_unit
 from sweep._tables.rows import Row, read_rows
-from sweep._tables.typed import Table
+from sweep._tables.schema import Schema
 
-TIMES = frozenset(
-    map(heading, ("date", "dates", "time", "times", "t", "years", "expiry", "maturity", "tenor", "delivery"))
-)
-NAMES = frozenset(("asset", "name", "ticker", "symbol", "underlying"))
-VALUES = frozenset(
-    map(heading, ("value", "price", "close", "settle", "forward", "volatility", "vol", "implied vol", "rate"))
-)
+Series = dict[dates.Time, float]
+"""An asset's values by time, with NaN where a cell has none."""
 
 
-@dataclass(frozen=True)
-class Entry:
-    row: Row
-    time: str
-    value: str
-    title: str  # the heading over the value
-
-
-@dataclass(frozen=True)
+@dataclass
 class Panel:
-    """A column per asset, a row per asset, or a row per time and asset."""
+    """A column per asset, a row per asset, or a row per time and asset.
 
-    path: str
-    entries: dict[str, list[Entry]]  # by the table's own labels
-    separator: str | None
-    day_first: bool | None
+    Its schema has the columns ``time``, ``asset`` and ``value``.
+    """
+
+    table: Columns
+    places: dict[str, int]  # of each asset's values, by the table's own label
+    aliases: dict[str, str]  # labels by the codes in the rows above the header
+    nameless: bool  # whether it holds one series, under a heading such as "Close"
 
     @classmethod
-    def read(cls, source: Table, day_first: bool | None = None) -> "Panel":
-        rows, separator = read_rows(source)
-        width = statistics.mode(sorted((len(row.cells) for row in rows), reverse=True))
-        header = next(row for row in rows if len(row.cells) >= max(width, 2) or row is rows[-1])
-        body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-        if not body:
+    def read(cls, source: Source, schema: Schema, tidy: Callable[[list[Row]], list[Row]] = list) -> "Panel":
+        """`tidy` may rewrite the rows before the header is looked for."""
+        matcher = Matcher(schema, source)
+        rows, separator = read_rows(source.table, _is_panel)
+        rows = tidy(rows)
+        header = _header(rows, matcher)
+        above = [row for row in rows if row.line < header.line and len(row.cells) == len(header.cells)]
+        table = Columns.under(header, rows, separator, matcher)
+        if not table.body:
             raise header.error("the table needs a header, a column of times and a column of values")
-        for row in (row for row in body if len(row.cells) > len(header.cells)):
-            raise row.error(f"{row.cells[-1]!r} stands under no heading: quote numbers that hold a comma")
         if all(map(dates.is_time, header.cells)):
             raise header.error("the table has no header: add one, such as date and the names of the assets")
-        headings = list(map(heading, header.cells))
-        when = next((at for at, word in enumerate(headings) if word in TIMES), None)
-        who = next((at for at, word in enumerate(headings) if word in NAMES), None)
-        rest = [at for at in range(len(headings)) if at not in (when or 0 if who is None else when, who)]
-        entries: dict[str, list[Entry]] = {}
-        if when is not None and who is not None:
-            values = rest if len(rest) == 1 else [at for at in rest if headings[at] in VALUES]
-            if len(values) != 1:
-                raise header.error("with one row per time and asset, one column must be headed 'value'")
-            for row in body:
-                entry = Entry(row, row.cell(when), row.cell(values[0]), header.cells[values[0]])
-                entries.setdefault(row.cell(who), []).append(entry)
-        elif (
-            when is None
-            and (who is not None or not dates.is_time(body[-1].cells[0]))
-            and any(dates.is_time(header.cells[at]) for at in rest)
-        ):
-            for row in body:
-                entries.setdefault(row.cell(who or 0), []).extend(
-                    Entry(row, header.cells[at], row.cell(at), "") for at in rest if at != (who or 0)
-                )
+        table.refuse_strays()
+        if _has_times_across(table):
+            table = _melted(table)
+        if "time" not in table.at:
+            _take_first_as_time(table)
+        if "asset" not in table.at and "value" not in table.at and len(table.others) > 1:
+            places = table.others
         else:
-            for at in rest:
-                entries.setdefault(header.cells[at], []).extend(
-                    Entry(row, row.cell(when or 0), row.cell(at), header.cells[at]) for row in body
-                )
-        return cls(header.path, entries, separator, day_first)
+            places = _value_places(table)
+        aliases = {folded(row.cell(at)): label for row in above for label, at in places.items()}
+        return cls(table, places, aliases, "value" in table.at and "asset" not in table.at)
+
+    @property
+    def path(self) -> str:
+        return self.table.header.path
 
     def label(self, name: str) -> str | None:
         """The table's label for an asset: its name, or else that but for case, spacing and a unit."""
+        if name in self.places:
+            return name
         near = [
-            label for label in self.entries if folded(name) in (folded(label), folded(label.split("(")[0]))
+            label for label in self.places if folded(name) in (folded(label), folded(label.split("(")[0]))
         ]
-        return name if name in self.entries else near[0] if len(near) == 1 else None
+        return near[0] if len(near) == 1 else self.aliases.get(folded(name))
 
-    def used(self, names: list[str], traded: Collection[str] | None) -> list[str]:
-        """The names to read: all, or for a book those that it trades and the table has."""
-        if traded is None:
-            return names
-        keys = set(map(folded, traded))
-        if used := [name for name in names if folded(name) in keys and self.label(name)]:
-            return used
-        raise ValueError(f"{self.path} has none of the book's assets: spell them the same in both")
-
-    def series(self, names: list[str], what: str) -> list[dict[dates.Time, float]]:
-        """Each asset's values by time, with NaN where a cell has none."""
-        labels = []
-        for name in names:
-            if (label := self.label(name)) is None:
-                shown = ", ".join(list(self.entries)[:12]) + ", ..." * (len(self.entries) > 12)
-                raise ValueError(
-                    f"{self.path}: {name!r} is not among its assets ({shown}): spell it the same"
-                )
-            labels.append(label)
-        wanted = [entry for label in labels for entry in self.entries[label]]
-        cells = list(dict.fromkeys(entry.time for entry in wanted))
-        mark = decimal_mark([*cells, *(entry.value for entry in wanted)], self.separator)
-        try:
-            order = dates.order_of(cells, self.day_first)
-        except ValueError as error:
-            raise ValueError(f"{self.path}: {error}") from None
-        times: dict[str, dates.Time] = {}
-        found = []
-        for label in labels:
-            series: dict[dates.Time, float] = {}
-            entries = self.entries[label]
-            percent = says_percent(entries[0].title)
-            for entry in entries:
-                try:
-                    if entry.time not in times:
-                        times[entry.time] = dates.time(entry.time, "time", order, mark)
-                    value = (
-                        math.nan
-                        if is_missing(entry.value)
-                        else number(entry.value, f"{what} of {label}", mark)
-                    )
-                except ValueError as error:
-                    raise entry.row.error(str(error)) from None
-                if times[entry.time] in series:
-                    raise entry.row.error(f"{label} has a second {what} at {entry.time}: remove one")
-                series[times[entry.time]] = scaled(value, percent and "%" not in entry.value)
-            found.append(series)
-        if len({type(time) for time in times.values()}) > 1:
+    def series(self, labels: list[str], spare: Collection[str] = ()) -> list[Series]:
+        """The series of these labels. The table is then closed; it may have `spare` assets even if strict."""
+        table, long = self.table, "asset" in self.table.at
+        value = table.schema.by_name["value"]
+        keys = dict.fromkeys(labels, "value")
+        if not long and not self.nameless:
+            keys = {label: f"{table.schema.rows} of {label}" for label in labels}
+            for label, key in keys.items():
+                table.claim(self.places[label], dataclasses.replace(value, name=key, headed_by_data=True))
+            table.take_units()
+            unused = map(self.label, spare) if table.source.strict else self.places
+            table.set_aside |= {self.places[label] for label in unused if label and label not in keys}
+        if long:
+            table.body = [row for row in table.body if row.cell(table.at["asset"]) in keys]
+        times, found = table.values("time"), {label: Series() for label in labels}
+        if len(set(map(type, times))) > 1:
             raise ValueError(f"{self.path}: some times are dates and some are years: write them all one way")
-        return found
+        for key, label in {key: label for label, key in keys.items()}.items():
+            owners = table.cells(table.at["asset"]) if long else [label] * len(times)
+            for row, owner, time, number in zip(table.body, owners, times, table.values(key), strict=True):
+                if time in found[owner]:
+                    when = row.cell(table.at["time"])
+                    raise row.error(f"{owner} has a second {table.schema.rows} at {when}: remove one")
+                found[owner][time] = math.nan if number is None else number
+        table.close()
+        return [found[label] for label in labels]
+
+
+def not_among(name: str, panels: Collection[Panel]) -> ValueError:
+    labels = [label for panel in panels for label in panel.places]
+    shown = ", ".join(labels[:12]) + (", ..." if len(labels) > 12 else "")
+    paths = ", ".join(panel.path for panel in panels)
+    return ValueError(f"{paths}: {name!r} is not among its assets ({shown}): spell it the same")
+
+
+def _is_panel(rows: list[Row]) -> bool:
+    """Whether most rows hold a time and a value, as those of a sheet of notes do not."""
+    return 2 * sum(sum(map(dates.is_time, row.cells)) > 1 for row in rows[:TOP]) >= len(rows[:TOP])
+
+
+def _header(rows: list[Row], matcher: Matcher) -> Row:
+    """The first full row that heads a column of times, or else the last full row above the values."""
+    width = statistics.mode(sorted((len(row.cells) for row in rows), reverse=True))
+    full = [row for row in rows[:TOP] if len(row.cells) >= max(width, 2)] or rows[-1:]
+    header = full[0]
+    for row in full[1:]:
+        if any(map(dates.is_time, row.cells)) or all(map(is_unit, row.filled)):
+            break
+        header = row
+    dated = [row for row in full if "time" in matcher.match(row)]
+    return next((row for row in dated if not dates.is_time(row.cells[-1])), header)
+
+
+def _has_times_across(table: Columns) -> bool:
+    across = [title for title in table.header.cells[1:] if dates.is_time(title)]
+    if "time" in table.at:  # as in a day's row of a table of rates by tenor
+        return len(across) == len(table.header.cells) - 1 > 1 and all(map(dates.is_tenor, across))
+    return bool(across) and ("asset" in table.at or not dates.is_time(table.body[-1].cells[0]))
+
+
+def _melted(table: Columns) -> Columns:
+    """A table with a row per asset, as one with a row per time and asset."""
+    who, header = table.at.get("asset", 0), table.header
+    table.schema.refuse_foreign(header, [header.cell(who)])
+    places = [at for at in range(len(header.cells)) if at != who and at not in table.set_aside]
+    body = [
+        dataclasses.replace(row, cells=[row.cell(who), header.cells[at], row.cell(at)])
+        for row in table.body
+        for at in places
+    ]
+    header = dataclasses.replace(header, cells=[header.cell(who), "headings", "cells"])
+    at = {"asset": 0, "time": 1, "value": 2}
+    return dataclasses.replace(table, header=header, body=body, at=at, set_aside=set())
+
+
+def _take_first_as_time(table: Columns) -> None:
+    """Dates and tenors show what they are. Bare numbers are years only if their heading says nothing else."""
+    at = next(at for at in range(len(table.header.cells) + 1) if at != table.at.get("asset"))
+    title = table.header.cell(at)
+    table.schema.refuse_foreign(table.header, [title])
+    table.at = {key: place for key, place in table.at.items() if place != at} | {"time": at}
+    if heading(title).stem and all(map(dates.is_years, table.cells(at))):
+        table.doubt("time", f"{title!r} is no known heading of times")
+
+
+def _value_places(table: Columns) -> dict[str, int]:
+    """The place of the values by label, where one column holds them all."""
+    if "value" not in table.at:
+        if len(table.others) != 1:
+            table.require("value")
+        if "asset" not in table.at:
+            return table.others
+        [table.at["value"]] = table.others.values()
+    labels = table.cells(table.at["asset"]) if "asset" in table.at else [table.title("value")]
+    return dict.fromkeys(labels, table.at["value"])

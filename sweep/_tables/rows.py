@@ -6,7 +6,9 @@ import io
 import itertools
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from sweep._tables.notes import warn
 from sweep._tables.numbers import readings
@@ -41,11 +43,14 @@ class Row:
         return ValueError(f"{self.path}, line {self.line}: {message}")
 
 
-def read_rows(source: Table) -> tuple[list[Row], str | None]:
-    """The rows, less the empty columns, and the separator if the source is a text file."""
+def read_rows(source: Table, fits: Callable[[list[Row]], bool]) -> tuple[list[Row], str | None]:
+    """The rows, less the empty columns, and the separator if the source is a text file.
+
+    Of a workbook's sheets, the only one that `fits` is read.
+    """
     name, separator = name_of(source), None
-    if (records := typed_records(source)) is not None:
-        rows = _rows(records, name)
+    if (sheets := typed_records(source)) is not None:
+        rows = _sheet_rows(sheets, name, fits)
     else:
         rows, separator = _text_rows(read_text(source), name)
     if not rows:
@@ -58,6 +63,17 @@ def read_rows(source: Table) -> tuple[list[Row], str | None]:
     for row in rows[end:]:
         warn(f"{name}, line {row.line}: ignoring the remark {row.filled[0]!r}")
     return rows[:end], separator
+
+
+def _sheet_rows(sheets: dict[str, Records], path: str, fits: Callable[[list[Row]], bool]) -> list[Row]:
+    if len(sheets) == 1:
+        return _rows(next(iter(sheets.values())), path)
+    filled = {name: rows for name, records in sheets.items() if (rows := _rows(records, f"{path}#{name}"))}
+    fitting = [name for name, rows in filled.items() if fits(rows)] or list(filled)
+    if len(fitting) > 1:
+        example = f'"{Path(path).name}#{fitting[0]}"'
+        raise ValueError(f"{path} has the sheets {', '.join(map(repr, fitting))}: name one, as in {example}")
+    return filled[fitting[0]] if fitting else []
 
 
 def _text_rows(text: str, path: str) -> tuple[list[Row], str]:

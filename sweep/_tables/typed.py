@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sweep._tables.text import WORKBOOKS
+from sweep._tables.workbooks import read_sheets
 
 Table: TypeAlias = Any
 """A DataFrame, or the path of a file. ``book.xlsx#Trades`` is one sheet of a workbook."""
@@ -49,10 +50,13 @@ def checksum(source: Table) -> str:
     return digest.hexdigest()
 
 
-def typed_records(source: Table) -> Records | None:
-    """The table's rows; None if it is a text file. The format is told by content, not by name."""
+def typed_records(source: Table) -> dict[str, Records] | None:
+    """The rows of each sheet that may be meant, by its name; None if the table is a text file.
+
+    The format is told by content, not by the file's name.
+    """
     if is_frame(source):
-        return _frame(source)
+        return {name_of(source): _frame(source)}
     path, sheet = file_and_sheet(source)
     try:
         with path.open("rb") as file:
@@ -60,32 +64,14 @@ def typed_records(source: Table) -> Records | None:
     except OSError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}") from None
     if start in WORKBOOKS:
-        return _workbook(path, sheet)
+        sheets = read_sheets(path, sheet)
+        return {name: _numbered(rows) for name, rows in sheets.items()}
     if sheet is not None:
         raise ValueError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
-    return _parquet(path) if start == b"PAR1" else None
+    return {name_of(source): _parquet(path)} if start == b"PAR1" else None
 
 
-def _workbook(path: Path, sheet: str | None) -> Records:
-    try:
-        from python_calamine import CalamineWorkbook
-    except ImportError:
-        mend = "install basket-sweep[excel], or save the sheet as CSV UTF-8"
-        raise ValueError(f"{path} is a workbook: {mend}") from None
-    try:
-        with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
-        names = [name for name in workbook.sheet_names if sheet is None or name.lower() == sheet.lower()]
-        sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except Exception as error:
-        mend = "save it again as .xlsx, without a password"
-        raise ValueError(f"{path} is a workbook that cannot be read ({error}): {mend}") from None
-    filled = [name for name, rows in sheets.items() if rows]
-    if not sheets or len(filled) > 1:
-        choices = filled or workbook.sheet_names
-        example = f'"{path.name}#{choices[0]}"'
-        raise ValueError(f"{path} has the sheets {', '.join(map(repr, choices))}: name one, as in {example}")
-    rows = sheets[filled[0]] if filled else []
+def _numbered(rows: list[list[Any]]) -> Records:
     return ((line, list(map(_text, row))) for line, row in enumerate(rows, 1))
 
 
@@ -106,8 +92,13 @@ def _frame(frame: Any) -> Records:
     columns = [(name, frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
     if any(index.names) or index.dtype.kind not in "iu" or index.equals(frame.columns):
         levels = [(name, index.get_level_values(at)) for at, name in enumerate(index.names)]
-        columns = [(name, level) for name, level in levels if name not in frame.columns] + columns
-    yield 0, [_text(name) for name, _ in columns]
+        columns = [(name, level) for name, level in levels if name not in list(frame.columns)] + columns
+    if frame.columns.nlevels > 1:  # a row for each level, as pandas writes them to a file
+        for level in range(frame.columns.nlevels):
+            titles = [name[level] if isinstance(name, tuple) else "" for name, _ in columns]
+            yield level + 1 - frame.columns.nlevels, list(map(_text, titles))
+    else:
+        yield 0, [_text(name) for name, _ in columns]
     # Through NumPy, single precision keeps its own shortest digits.
     cells = [column.to_numpy() if column.dtype == np.float32 else column for _, column in columns]
     for line, row in enumerate(zip(*cells, strict=True), 1):

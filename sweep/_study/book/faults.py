@@ -1,6 +1,7 @@
 """What keeps a trade from being priced in its market, and the report of all such trades."""
 
 import functools
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,13 +13,17 @@ from pricing import InputError, Option
 from pricing._for_sweep import Calendar, as_leg, fixing_years, suggest
 from sweep._study import limits
 from sweep._study.book.book import Book, numbers_of
-from sweep._study.book.trades import Trade
+from sweep._study.book.trades import Leg, Trade
 from sweep._study.parameters.declared import MATRICES
 from sweep._study.scenarios.markets import build_markets
-from sweep._tables.columns import folded
+from sweep._study.study_file.history import past_fixings
+from sweep._tables.headings import folded
+from sweep._tables.history import Prices
 from sweep._tables.notes import note, warn
+from sweep._tables.products import AVERAGE, EUROPEAN, STRIP
 
 SCHEDULE = ("fixing_times", "start", "end", "fixing_weights", "past_fixings", "quanto")
+AS_STRIP = 'give each option its own trade, or add a column strip that says "monthly" or "quarterly"'
 ENTRIES = 1_000_000  # of the correlation matrices that are checked at once
 APART = 5  # lines with one fault that are still listed one by one
 
@@ -75,12 +80,30 @@ def in_assets(trades: list[Trade], market: Mapping[str, Any]) -> None:
                     leg[key] = spelt(leg[key])
                     used.add(place[leg[key]])
         for matrix in (matrix for matrix in MATRICES if matrix in gaps):
-            for i, j in [(i, j) for i in sorted(used) for j in sorted(used) if i < j and gaps[matrix][i, j]][
-                :1
-            ]:
-                trade.faults.append(
-                    (trade.rows[0].line, f"there is no {matrix} of {names[i]} and {names[j]}")
-                )
+            lacking = [(i, j) for i, j in itertools.combinations(sorted(used), 2) if gaps[matrix][i, j]]
+            if lacking:
+                trade.refuse(f"there is no {matrix} of {' and '.join(names[at] for at in lacking[0])}")
+
+
+def in_history(trades: list[Trade], prices: Mapping[str, Prices], calendar: Mapping[str, Any]) -> None:
+    """Give legs the past fixings that they lack, or note why not."""
+
+    @functools.cache
+    def past(items: tuple[tuple[str, Any], ...]) -> tuple[float, ...] | str:
+        try:
+            return tuple(past_fixings(dict(items), prices, calendar))
+        except InputError as error:
+            return str(error)
+
+    for trade in (trade for trade in trades if not trade.faults):
+        for line, leg in trade.legs:
+            keys = (*SCHEDULE, "asset", "currency", "past_average")
+            found = past(tuple((key, leg[key]) for key in keys if key in leg))
+            if isinstance(found, str):
+                trade.faults.append((line, found))
+                trade.readable = False
+            elif found:
+                leg["past_fixings"] = found
 
 
 def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
@@ -129,10 +152,44 @@ def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
             else:
                 terms += found.forms[schedule].to_come
         if terms > limits.TERMS:
-            trade.faults.append(
-                (line, f"{terms:,} fixings to come are more than the limit of {limits.TERMS:,}")
-            )
+            trade.refuse(f"{terms:,} fixings to come are more than the limit of {limits.TERMS:,}")
+        if trade.products and not trade.faults:
+            _in_products(trade, trade.products, [found.forms[leg["schedule"]] for _, leg in trade.legs])
+        if terms > len(trade.legs) > 1 and "strip" not in trade.values:
+            _in_periods(trade)
     return found
+
+
+def _in_products(trade: Trade, named: Mapping[str, str], forms: list[Form]) -> None:
+    """Note a product that the trade's cells name, and that it would not be priced as."""
+    averaged = any(form.fixings > 1 for form in forms)
+    if STRIP in named and "strip" not in trade.values:
+        trade.refuse(f"{named[STRIP]} would be priced as one option: {AS_STRIP}")
+    elif AVERAGE in named and not averaged and not any("start" in leg for _, leg in trade.legs):
+        trade.refuse(
+            f"{named[AVERAGE]} is an average, and no leg has one: give start and end, or fixing_times"
+        )
+    elif EUROPEAN in named and averaged and not named.keys() & {AVERAGE, STRIP}:
+        trade.refuse(
+            f"{named[EUROPEAN]} has no average, and a leg has several fixings. If its dates are the "
+            "life of the trade, ignore them; if only the exercise is European, say so with "
+            'columns = { exercise = "..." }'
+        )
+
+
+def _in_periods(trade: Trade) -> None:
+    """Note rows on one asset and side over successive periods, unless their weights make them one average."""
+    alike: dict[tuple[str, bool], list[Leg]] = {}
+    for _, leg in trade.legs:
+        if "start" in leg and "end" in leg:
+            alike.setdefault((leg["asset"], leg["weight"] > 0), []).append(leg)
+    for (asset, _), legs in alike.items():
+        successive = min(leg["end"] for leg in legs) < max(leg["start"] for leg in legs)
+        if successive and abs(sum(leg["weight"] for leg in legs)) > 1.01:
+            trade.refuse(
+                f"its {len(legs)} rows on {asset} over successive periods would be one option on their sum: "
+                f'{AS_STRIP}, or "none" if the sum is meant'
+            )
 
 
 def in_markets(trades: list[Trade], book: Book, values: Mapping[str, Any]) -> bool:
@@ -155,8 +212,8 @@ def in_markets(trades: list[Trade], book: Book, values: Mapping[str, Any]) -> bo
                 for count, at in enumerate(some[bad].tolist()):
                     if error.markets is not None or not count:  # alone, it is told by its assets' names
                         reason = str(fault(book.stated(at), 1) or error)
-                    mend = "; correlation_repair = true takes the nearest valid one" * ("semi-def" in reason)
-                    trades[at].faults.append((trades[at].rows[0].line, reason + mend))
+                    mend = "; correlation_repair = true takes the nearest valid one"
+                    trades[at].refuse(reason + mend if "semi-def" in reason else reason)
                 some = some[~bad]
     return any(trade.faults for trade in trades)
 
@@ -186,7 +243,9 @@ def report(trades: list[Trade], path: str, skip: bool) -> None:
         "".join(f"\n  {text}" for _, text in sorted(listed)),
     )
     if not skip:
-        mend = ". Correct them, or add skip_invalid = true to price the others" * (len(bad) < len(trades))
+        mend = (
+            ". Correct them, or add skip_invalid = true to price the others" if len(bad) < len(trades) else ""
+        )
         raise InputError("book.trades", f"{path}: {count} cannot be priced{mend}:{texts}")
     warn(f"{path}: {count} cannot be priced, and are skipped")
     for_store = (

@@ -11,8 +11,9 @@ from sweep._study.parameters.consistency import check_study, doubts_of
 from sweep._study.parameters.declared import GENERATOR, MATRICES, element
 from sweep._study.scenarios.axes import Axis, grid_axis
 from sweep._study.study import Study
-from sweep._study.study_file.fixed_parameters import Surroundings, checked, under
+from sweep._study.study_file.fixed_parameters import checked, under
 from sweep._study.study_file.schema import BookTable, StudyFile
+from sweep._study.study_file.surroundings import Surroundings
 from sweep._tables.notes import taking_notes, warn
 
 OF_CONTRACT = ("weights", "legs", "moneyness", "fixing_times", "n_fixings", "fixing_step", *GENERATOR)

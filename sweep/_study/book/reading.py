@@ -9,18 +9,24 @@ import numpy as np
 
 from pricing import InputError
 from pricing._for_sweep import PER_ASSET, checked_names, common_size
-from sweep._study.book import faults
+from sweep._study.book import amounts, faults
 from sweep._study.book.book import Book, per_asset_parts, take_assets
-from sweep._study.book.header import LABELS, quote_key, read_header, split_key
-from sweep._study.book.trades import Trade, read_trades
+from sweep._study.book.header import read_header
+from sweep._study.book.trades import Trade, labels_of, read_trades
+from sweep._study.book.wording import shapes_in_words
 from sweep._study.parameters.consistency import check_keys
 from sweep._study.parameters.declared import DEFAULTS, MATRICES
 from sweep._study.parameters.legs import calendar_of
+from sweep._study.parameters.performance import in_percent
 from sweep._study.study import asset_counts
-from sweep._study.study_file.fixed_parameters import Surroundings, checked, read_in, reading, under
+from sweep._study.study_file.fixed_parameters import checked, read_in, under
 from sweep._study.study_file.schema import BookTable
-from sweep._tables.notes import warn
+from sweep._study.study_file.surroundings import Surroundings, reading
+from sweep._tables.columns import split_key
+from sweep._tables.notes import add_to_account
+from sweep._tables.numbers import scaled
 from sweep._tables.typed import checksum
+from sweep._tables.units import strike_scale
 
 FOR_ALL = ("strike", "kind", "maturity")
 """What ``[base]`` may give in place of a column."""
@@ -36,23 +42,33 @@ def read_book(
     """The book, and the parameters that its trades share. `on_axes` is a point of the grid."""
     with under("base"):
         for_all = checked({key: base[key] for key in FOR_ALL if key in base})
-    day_first = around.day_first if stated.day_first is None else stated.day_first
-    with under("book"), reading("trades", stated.trades, around.folder) as source:
-        table = read_header(source, stated.columns, stated.quotes, greeks, for_all)
-        trades = read_trades(table, for_all, day_first)
-        table.warn_of_others()
-        path, digest = table.header.path, checksum(source)
+    if stated.day_first is not None:
+        around = dataclasses.replace(around, day_first=stated.day_first)
+    with under("book"), reading("trades", stated.trades, around, stated.columns) as source:
+        table = read_header(source, stated.quotes, stated.labels, greeks, for_all)
+        trades = read_trades(table, for_all)
+        table.close()
+        path, digest = table.header.path, checksum(source.table)
         quoted = list(dict.fromkeys(split_key(key)[0] for key in table.at if " of " in key))
-        labels = [key for key in LABELS if key in table.at]
+        labels = labels_of(table, trades)
     del table
     named = {
         leg[key] for trade in trades for _, leg in trade.legs for key in ("asset", "currency") if key in leg
     }
-    around = dataclasses.replace(around, traded=frozenset(named), day_first=day_first)
+    around = dataclasses.replace(around, traded=frozenset(named))
     with under("base"):
         market, shared = _market({key: base[key] for key in base if key not in FOR_ALL}, around)
     calendar = calendar_of(shared)
+    initials = dict(zip(market["asset_names"], market.pop("initial", ()), strict=False))
     faults.in_assets(trades, market)
+    amounts.on_initials(trades, initials, in_percent(base.get("strike")))
+    if strike_scale() != 1:
+        for trade in (trade for trade in trades if not trade.faults):
+            trade.values["strike"] = scaled(trade.values["strike"], percent=True)
+    if stated.quote_basis == "total":
+        amounts.quotes_per_unit(trades, quoted)
+    if around.prices:
+        faults.in_history(trades, around.prices, calendar)
     schedules = faults.in_schedules(trades, calendar)
 
     def assembled() -> tuple[Book, list[Trade]]:
@@ -69,7 +85,8 @@ def read_book(
         book, good = assembled()
     faults.report(trades, path, stated.skip_invalid)
     for quote in stated.quotes:
-        _doubt_quote(quote, book)
+        amounts.doubt_quote(quote, book, shared)
+    add_to_account("trades", shapes_in_words(book))
     return book, shared
 
 
@@ -111,7 +128,7 @@ def _assemble(
     schedules: faults.Schedules,
     calendar: dict[str, Any],
     quoted: Collection[str],
-    labels: Collection[str],
+    labels: Mapping[str, Mapping[str, str]],
     source: str,
 ) -> Book:
     legs = [leg for trade in trades for _, leg in trade.legs]
@@ -146,7 +163,7 @@ def _assemble(
     return Book(
         names=[trade.name for trade in trades],
         expiries=by_trade("maturity"),
-        labels={key: by_trade(key, "") for key in labels},
+        labels={key: [texts.get(trade.name, "") for trade in trades] for key, texts in labels.items()},
         schedules=schedules.stated,
         calendar=calendar,
         market=take_assets(market, kept),
@@ -155,11 +172,3 @@ def _assemble(
         | {key: np.array(column, "<i4") for key, column in counts.items()}
         | {"put": np.array(by_trade("kind")) == "put"},
     )
-
-
-def _doubt_quote(quote: str, book: Book) -> None:
-    prices = book[quote_key(quote)]
-    if missing := int(np.isnan(prices).sum()):
-        warn(f"{quote} has no quote for {missing:,} of {len(book):,} trades")
-    if negative := int((prices < 0).sum()):
-        warn(f"{quote} is negative for {negative:,} trades; a quote is the price of one unit held long")

@@ -1,33 +1,22 @@
 """From the rows of a trade table to trades, each with whatever is wrong with it."""
 
-import functools
-import itertools
 import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from pricing._for_sweep import PER_ASSET
 from sweep._study import limits
-from sweep._study.book.header import LABELS, OF_LEG, split_key
-from sweep._tables import dates, dropped
-from sweep._tables.columns import SIDES, Columns, is_missing
+from sweep._study.book.header import is_wide
+from sweep._tables import unread
+from sweep._tables.cells import Parser
+from sweep._tables.columns import Columns, split_key
 from sweep._tables.notes import warn
-from sweep._tables.numbers import decimal_mark, number, scaled
+from sweep._tables.products import OTHER, product_named
 from sweep._tables.rows import Row
+from sweep._tables.trades import LABELS
 
 MOST_TRADES = 200_000
-TIMES = ("maturity", "payment", "start", "end", "fixing_times")
-LISTS = ("fixing_times", "fixing_weights", "past_fixings")
-TEXTS = ("trade", "asset", "currency", *LABELS)
-TRUTH = dict.fromkeys(("true", "yes", "y", "1", "x"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
-WORDS: dict[str, tuple[Mapping[str, Any], str]] = {
-    "kind": ({"call": "call", "c": "call", "put": "put", "p": "put"}, "call nor put"),
-    "quanto": (TRUTH, "true nor false"),
-    "style": (dict.fromkeys(("european", "euro", "eur", "e", "asian", "average")), "European nor Asian"),
-    **dict.fromkeys(("trade_side", "leg_side"), (SIDES, "long nor short")),
-}
+Leg = dict[str, Any]
 
 
 @dataclass(slots=True)
@@ -35,30 +24,63 @@ class Trade:
     name: str
     rows: list[Row]
     values: dict[str, Any] = field(default_factory=dict)
-    legs: list[tuple[int, dict[str, Any]]] = field(default_factory=list)  # each with its line
+    legs: list[tuple[int, Leg]] = field(default_factory=list)  # each with its line
     faults: list[tuple[int, str]] = field(default_factory=list)
     readable: bool = False  # whether the table alone shows no fault in it
+    products: dict[str, str] | None = None  # those that its cells name, each with the cell and its heading
+
+    @property
+    def size(self) -> float:
+        return self.values.get("quantity", self.values.get("notional", 1.0))
+
+    def refuse(self, reason: str) -> None:
+        self.faults.append((self.rows[0].line, reason))
 
 
-def read_trades(table: Columns, given: Mapping[str, Any], day_first: bool | None) -> list[Trade]:
+class Reader(NamedTuple):
+    """How one column is read into a trade."""
+
+    name: str
+    of_leg: bool
+    number: int | None  # of the leg, in a table with one row per trade
+    at: int
+    parse: Parser
+
+
+def read_trades(table: Columns, given: Mapping[str, Any]) -> list[Trade]:
     """The trades in the order of their first rows. `given` holds values for the whole book."""
-    numbers = sorted({n for key in table.at if (n := split_key(key)[1]) is not None})
-    wide = "asset" not in table.at
-    trades = _one_a_row(table) if wide else _grouped(table)
+    trades = _one_a_row(table) if is_wide(table) else _grouped(table)
     limits.within("trades", len(trades), MOST_TRADES, "trades")
-    _settle_side(table, trades, wide)
-    parsers = _parsers(table, day_first)
-    columns = [(*split_key(key), at, parsers[key]) for key, at in table.at.items() if key != "trade"]
-    of_legs = {key for key, *_ in columns if key in OF_LEG or key.partition(" of ")[0] in PER_ASSET}
+    readers = []
+    for key, at in table.at.items():
+        name, number = split_key(key)
+        if key != "trade":
+            readers.append(Reader(name, table.column(key).scope == "leg", number, at, table.parser(key)))
+    numbers = sorted({reader.number for reader in readers if reader.number is not None})
+    names = table.names
+    needed = [key for key in ("strike", "kind", "maturity", "multiplier", "trade_side") if key in names]
+    if "quantity" in names and "notional" not in names:
+        needed.append("quantity")
     for trade in trades:
+        trade.values.update(given)
         for row in trade.rows:
-            _read_row(trade, row, columns, of_legs, numbers if wide else [])
+            _read_row(trade, row, readers, numbers)
             if fault := table.stray(row):
                 trade.faults.append((row.line, fault))
-        trade.values = dict(given) | trade.values
-        _complete(trade, table)
-    _check_signs(table, trades, wide)
+        if "side" in names:
+            _settle_side(trade, trade.rows[0].cell(table.at["side"]) if "side" in table.at else "long")
+        _complete(trade, needed, names)
+    _read_products(table, trades)
+    _check_signs(table, trades)
     return trades
+
+
+def labels_of(table: Columns, trades: list[Trade]) -> dict[str, dict[str, str]]:
+    """Each label's text by trade: the first that its rows have."""
+    return {
+        name: {trade.name: text for trade in trades for row in trade.rows[::-1] if (text := row.cell(at))}
+        for name, at in table.labels.items()
+    }
 
 
 def _one_a_row(table: Columns) -> list[Trade]:
@@ -89,7 +111,8 @@ def _grouped(table: Columns) -> list[Trade]:
             if name in trades and continued and len(filled) < len(names):
                 trades[name].faults.append((row.line, f"it also begins on line {trades[name].rows[0].line}"))
             above = trades.setdefault(name, Trade(name, []))
-            above.faults += [orphan] if orphan else []
+            if orphan:
+                above.faults.append(orphan)
             orphan = None
         if not row.cell(table.at["trade"]) and not (continued and above.rows):
             orphan = row.line, "this row has no identifier, and may be a leg of this trade"
@@ -98,94 +121,12 @@ def _grouped(table: Columns) -> list[Trade]:
     return list(trades.values())
 
 
-def _settle_side(table: Columns, trades: list[Trade], wide: bool) -> None:
-    """A side that differs within some trade is that of the legs. Otherwise it says who holds the trade."""
-    for key in [key for key in table.at if split_key(key)[0] == "side"]:
-        title, at = table.title(key), table.at.pop(key)
-        sides = [[SIDES.get(row.cell(at).lower()) for row in trade.rows] for trade in trades]
-        of_legs = key != "side" or (not wide and any({1, -1} <= set(each) for each in sides))
-        if key == "side" and of_legs and any(len(each) > 1 and 1 not in each for each in sides):
-            raise table.header.error(
-                f"{title!r} differs within some trades, and is short on all legs of others: write "
-                f'columns = {{ leg_side = "{title}" }}, or trade_side if it says who bought the trade'
-            )
-        table.at.setdefault(f"leg_{key}" if of_legs else "trade_side", at)
-
-
-def _parsers(table: Columns, day_first: bool | None) -> dict[str, Callable[[str], Any]]:
-    """For each column, the function from a cell that is not empty to its value."""
-    stems = {key: split_key(key)[0] for key in table.at}
-    items = {
-        key: [item for cell in dict.fromkeys(table.cells(at)) for item in _items(cell, stems[key], table)]
-        for key, at in table.at.items()
-        if stems[key] not in (*TEXTS, *WORDS)
-    }
-    mark = decimal_mark(itertools.chain(*items.values()), table.separator)
-    every_time = [item for key in items if stems[key] in TIMES for item in items[key]]
-
-    def parser(key: str) -> Callable[[str], Any]:
-        stem = stems[key]
-        if stem in TEXTS:
-            return str
-        if stem in WORDS:
-            return functools.partial(_word, stem)
-        try:
-            first = stem in TIMES and dates.order_of(items[key], day_first, every_time)
-        except ValueError as error:
-            raise table.header.error(f"under {table.title(key)!r}, {error}") from None
-        if stem in TIMES and re.search(
-            r"\b(days|months|weeks)\b", table.title(key).lower().replace("_", " ")
-        ):
-            raise table.header.error(f"the unit of {table.title(key)!r} is not read: give dates or years")
-        percent = stem not in TIMES and table.in_percent(key)
-        if stem == "strike" and percent:
-            raise table.header.error(f"{table.title(key)!r} is in percent: give strikes in units of price")
-
-        def one(cell: str) -> Any:
-            if stem in TIMES:
-                return dates.time(cell, stem, first, mark)
-            if " of " in stem and is_missing(cell):
-                return None
-            if stem == "strike" and "%" in cell:
-                raise ValueError(f"the strike {cell!r} is in percent: give it in units of price")
-            return scaled(number(cell, stem, mark), percent and "%" not in cell)
-
-        return (lambda cell: tuple(map(one, _items(cell, stem, table)))) if stem in LISTS else one
-
-    return {key: functools.cache(parser(key)) for key in table.at}
-
-
-def _items(cell: str, key: str, table: Columns) -> list[str]:
-    """The entries of a cell that may hold a list."""
-    if key not in LISTS:
-        return [cell]
-    cell = cell.strip("[]")
-    for separator in (r"\s*[;|\n]\s*", r",\s+(?!\d{4}\b(?!-))", r"(?<=\d)\s+(?=[-\d][^:]*$)"):
-        if len(items := re.split(separator, cell)) > 1:
-            return [item.strip("'\"") for item in items if item]
-    return (
-        cell.split(",") if cell.count(",") > 1 or ("," in cell and re.search(r"\d[-./]\d", cell)) else [cell]
-    )
-
-
-def _word(key: str, cell: str) -> Any:
-    meanings, choice = WORDS[key]
-    if cell.lower() not in meanings:
-        raise ValueError(f"the {key.replace('_', ' ')} {cell!r} is neither {choice}")
-    return meanings[cell.lower()]
-
-
-def _read_row(
-    trade: Trade,
-    row: Row,
-    columns: list[tuple[str, int | None, int, Any]],
-    of_legs: set[str],
-    numbers: list[int],
-) -> None:
-    shared: dict[str, Any] = {}
-    numbered: dict[int, dict[str, Any]] = {n: {} for n in numbers}
-    for key, n, at, parse in columns:
-        if not (cell := row.cell(at)):
+def _read_row(trade: Trade, row: Row, readers: list[Reader], numbers: list[int]) -> None:
+    shared: Leg = {}
+    numbered: dict[int, Leg] = {number: {} for number in numbers}
+    cells, width = row.cells, len(row.cells)
+    for name, of_leg, number, at, parse in readers:
+        if at >= width or not (cell := cells[at]):
             continue
         try:
             value = parse(cell)
@@ -194,52 +135,113 @@ def _read_row(
             value = math.nan  # so that it is not also reported as missing
         if value is None:
             continue
-        if key in of_legs:
-            numbered.get(n, shared)[key] = value  # type: ignore[arg-type]
-        elif (
-            (first := trade.values.setdefault(key, value)) != value and key not in LABELS and not trade.faults
-        ):
-            trade.faults.append((row.line, f"the {key} is {cell!r} here, and {first} above: make them equal"))
+        if of_leg:
+            (shared if number is None else numbered[number])[name] = value
+        elif (first := trade.values.setdefault(name, value)) != value and not trade.faults:
+            trade.faults.append(
+                (row.line, f"the {name} is {cell!r} here, and {first} above: make them equal")
+            )
     legs = [shared | leg for leg in numbered.values() if "asset" in leg or leg.get("weight")]
     trade.legs += [(row.line, leg) for leg in (legs or [shared])]
 
 
-def _complete(trade: Trade, table: Columns) -> None:
-    """Note what the trade lacks, and fold sides and the day of payment into its other values."""
-    values, line = trade.values, trade.rows[0].line
-    needed = ["strike", "kind", "maturity", *(key for key in ("quantity", "trade_side") if key in table.at)]
-    trade.faults += [(line, f"the {key.replace('_', ' ')} is empty") for key in needed if key not in values]
+def _complete(trade: Trade, needed: list[str], columns: set[str]) -> None:
+    """Note what the trade lacks, and fold its sides, multiplier and day of payment into its other values."""
+    values, legs = trade.values, [leg for _, leg in trade.legs]
+    for key in needed:
+        if key not in values:
+            trade.refuse(f"the {key.replace('_', ' ')} is empty")
+    if "notional" in columns and not values.keys() & {"quantity", "notional"}:
+        trade.refuse("the notional is empty")
+    if "weight" not in columns and len(legs) == 1:
+        legs[0]["weight"] = 1.0
+    sided = any("leg_side" in leg for leg in legs)
     for at, (line, leg) in enumerate(trade.legs):
-        needed = ["asset", "weight"] + ["leg_side"] * any("leg_side" in other for _, other in trade.legs)
-        trade.faults += [(line, f"the {key.replace('_', ' ')} is empty") for key in needed if key not in leg]
-        if "asset" in leg and (twin := next((on for on, other in trade.legs[:at] if other == leg), None)):
+        for key in ("asset", "weight", "leg_side") if sided else ("asset", "weight"):
+            if key not in leg:
+                lack = "is empty" if key in columns or sided else "has no column, and there are several legs"
+                trade.faults.append((line, f"the {key.replace('_', ' ')} {lack}"))
+        if "asset" in leg and (first := legs.index(leg)) < at:
+            twin = trade.legs[first][0]
             where = "twice in the row" if twin == line else f"also on line {twin}"
             trade.faults.append((line, f"this leg is {where}: remove one, or add up the weights"))
     if trade.faults:
+        for leg in legs:
+            for key in ("asset", "currency"):
+                if not isinstance(leg.get(key, ""), str):
+                    del leg[key]  # it is reported already, and need not be looked for in the market
         return
     trade.readable = True
-    for (line, holder), key, side in [
-        *((leg, "weight", "leg_side") for leg in trade.legs),
-        ((trade.rows[0].line, values), "quantity", "trade_side"),
-    ]:
-        size, sign = holder.setdefault(key, 1.0), holder.pop(side, None)
-        if sign == 1 and size < 0:
-            trade.faults.append((line, f"the side is long and the {key} {size:g}: give the sign once"))
-        holder[key] = size if sign is None else sign * abs(size)
+    for line, leg in trade.legs if sided else ():
+        leg["weight"] = _signed(trade, line, "weight", leg["weight"], leg.pop("leg_side"))
+    for key in [key for key in ("quantity", "notional") if key in values] or ["quantity"]:
+        size = values.get(key, 1.0) * (values.get("multiplier", 1.0) if key == "quantity" else 1.0)
+        values[key] = _signed(trade, trade.rows[0].line, key, size, values.get("trade_side"))
     if "payment" in values:
-        for _, leg in trade.legs:
+        for leg in legs:
             if not leg.keys() & {"fixing_times", "start", "end"}:
                 leg["fixing_times"] = (values["maturity"],)
         values["maturity"] = values.pop("payment")
 
 
-def _check_signs(table: Columns, trades: list[Trade], wide: bool) -> None:
+def _settle_side(trade: Trade, word: str) -> None:
+    """Sides that differ within the trade are those of its legs. Otherwise they say who holds the trade."""
+    legs = [leg for _, leg in trade.legs]
+    sides = {leg["side"] for leg in legs if "side" in leg}
+    if not sides:
+        trade.refuse("the side is empty")
+    elif sides == {-1} or (sides == {1} and word.lower() not in ("long", "l")):  # long legs may be sold
+        trade.values["trade_side"] = side = sides.pop()
+        weights, strike = [leg.get("weight", 1.0) for leg in legs], trade.values.get("strike", 0.0)
+        if side == -1 and (max(weights) < 0 or strike < 0 < min(weights)):
+            trade.refuse(
+                "every leg is short, which may sign the weights or the quantity: "
+                'say which, with columns = { leg_side = "..." } or trade_side'
+            )
+    for leg in legs:
+        if (side := leg.pop("side", None)) is not None and len(sides) > 1:
+            leg["leg_side"] = side
+
+
+def _signed(trade: Trade, line: int, key: str, size: float, side: int | None) -> float:
+    if side == 1 and size < 0:
+        trade.faults.append((line, f"the side is long and the {key} {size:g}: give the sign once"))
+    return size if side is None else side * abs(size)
+
+
+def _read_products(table: Columns, trades: list[Trade]) -> None:
+    """Note the products that a trade's style, its labels and its unread cells name."""
+    own = {column.name for column in LABELS}
+    places = [*table.others.values(), *(at for name, at in table.labels.items() if name not in own)]
+    columns = {}
+    for at in (at for at in places if at not in table.at.values()):
+        if products := {cell: product for cell in set(table.cells(at)) if (product := product_named(cell))}:
+            columns[at] = products
+    styles = {key: table.at[key] for key in ("style", "exercise") if key in table.at}
+    for trade in trades if columns or styles else ():
+        found = [(trade.values.get(key), trade.rows[0], at) for key, at in styles.items()]
+        found += [(named.get(row.cell(at)), row, at) for at, named in columns.items() for row in trade.rows]
+        trade.products = {
+            product: f"{row.cell(at)!r} under {table.header.cell(at)!r}"
+            for product, row, at in found
+            if product
+        }
+        if OTHER in trade.products:
+            trade.refuse(
+                f"{trade.products[OTHER]} is no European or average-price option on a sum, so it cannot be "
+                "priced: remove the trade, or ignore the column if it means something else"
+            )
+
+
+def _check_signs(table: Columns, trades: list[Trade]) -> None:
     """Refuse an unread column that could hold signs, and doubt a period that only first rows have."""
-    by_line = {row.line: trade for trade in trades for row in trade.rows}
-    quantities = [by_line[row.line].values.get("quantity", 1.0) for row in table.body]
-    weights = {line: leg.get("weight", 1.0) for trade in trades for line, leg in trade.legs}
-    dropped.refuse_signs(table, [quantities] + [[weights[row.line] for row in table.body]] * (not wide))
-    several = [trade.legs for trade in trades if len(trade.legs) > 1 and not wide]
-    firsts = sum("start" in legs[0][1] for legs in several)
-    if firsts and not any("start" in leg for legs in several for _, leg in legs[1:]):
-        warn(f"{table.header.path}: start and end stand only on first legs; the others fix once, at maturity")
+    if table.others:
+        quantities = {row.line: trade.size for trade in trades for row in trade.rows}
+        weights = {line: leg.get("weight", 1.0) for trade in trades for line, leg in trade.legs}
+        signed = [quantities] if is_wide(table) else [quantities, weights]
+        unread.refuse_signs(table, [[by_line[row.line] for row in table.body] for by_line in signed])
+    if "start" in table.at and not is_wide(table):
+        several = [trade.legs for trade in trades if len(trade.legs) > 1]
+        firsts = any("start" in legs[0][1] for legs in several)
+        if firsts and not any("start" in leg for legs in several for _, leg in legs[1:]):
+            warn(f"{table.header.path}: start and end stand only on first legs; the others fix at maturity")

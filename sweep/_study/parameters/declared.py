@@ -130,6 +130,10 @@ PARAMETERS: dict[str, Parameter] = _of_models() | {
         list_only=True, read=legs.checked_legs, meaning="Each with its asset, weight and schedule: see `Leg`."
     ),
     "weights": Parameter(Spec(1), list_only=True, meaning="One signed weight for each asset."),
+    "initial": Parameter(
+        Spec(1, positive=True),
+        meaning='Initial fixings: weights apply to price / initial, and a strike may be `"100%"`.',
+    ),
     "n_fixings": Parameter(
         Spec(0, 1, limits.FIXINGS), 1, whole=True, meaning="Equally weighted fixings that end at maturity."
     ),

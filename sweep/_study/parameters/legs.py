@@ -39,6 +39,16 @@ def count_to_come(values: Mapping[str, Any]) -> int:
     return count
 
 
+def fixings_of(leg: Mapping[str, Any], values: Mapping[str, Any]) -> list[Any]:
+    """A leg's fixings, past ones included: as dates if there is a valuation date, and else as years."""
+    calendar = Calendar.of(**{"valuation_date": None} | calendar_of(values))
+    times = fixing_years(as_leg({"weight": 1} | dict(leg)), calendar)
+    years = np.zeros(0) if times is None else np.atleast_1d(as_floats("fixing_times", times))
+    if calendar.today is None:
+        return years.tolist()
+    return (calendar.today + np.round(years * calendar.basis).astype("timedelta64[D]")).astype(str).tolist()
+
+
 def checked_date(key: str, value: Any) -> str:
     return str(as_day(key, value))
 

@@ -78,6 +78,8 @@ def build_markets(values: Mapping[str, Any], size: int, seed: int) -> tuple[Batc
         names = values["asset_names"]
     else:
         weights = arrays.rows("weights") if "weights" in values else _weights(arrays)
+        if "initial" in arrays:
+            weights = weights / arrays.rows("initial")
         underlying, names = {"weights": weights}, None
     model, distance = build_model(values, weights >= 0, seed, names)
     maturity = values["maturity"] if isinstance(values["maturity"], str) else arrays.column("maturity")
@@ -135,6 +137,9 @@ def _legs(arrays: _Arrays) -> list[dict[str, Any]]:
                 legs[index][key] = value
                 if key == "past_average":
                     legs[index].pop("past_fixings", None)
+    if "initial" in arrays:
+        initials = dict(zip(arrays.values["asset_names"], arrays.rows("initial").T, strict=True))
+        legs = [leg | {"weight": leg["weight"] / initials.get(leg["asset"], 1.0)} for leg in legs]
     return legs
 
 

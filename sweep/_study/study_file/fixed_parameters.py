@@ -2,38 +2,22 @@
 
 import contextlib
 import dataclasses
-import math
+import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pricing import InputError
+from pricing._for_sweep import in_leg, without_percent
 from sweep._study.parameters.declared import MATRICES, parameter, rivals
 from sweep._study.parameters.labels import VECTORS, aligned, names_in
-from sweep._study.study_file.schema import History, parse
+from sweep._study.study_file.history import fill_from_history, past_fixings
+from sweep._study.study_file.surroundings import Surroundings, is_table, reading
 from sweep._tables import read_assets, read_correlation
 from sweep._tables.curves import CURVES, read_curve
-from sweep._tables.history import estimate
-from sweep._tables.notes import note, warn
-from sweep._tables.panel import Panel
-from sweep._tables.typed import Table, checksum, file_and_sheet, is_frame, is_series, name_of
-
-
-@dataclass(frozen=True)
-class Surroundings:
-    """What the rest of a study means for reading one of its tables."""
-
-    folder: Path
-    names: list[str] | None = None  # of the base's assets
-    given: frozenset[str] = frozenset()  # the parameters that every scenario gets from elsewhere
-    idle: frozenset[str] = frozenset()  # those that the model has no use for
-    reweighted: bool = False  # whether a case may give weight to an asset that has none here
-    traded: frozenset[str] | None = None  # the assets of a book
-    day_first: bool | None = None
-    today: str | None = None
+from sweep._tables.notes import warn
+from sweep._tables.typed import is_series, name_of
 
 
 @contextlib.contextmanager
@@ -63,11 +47,13 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
     day_first = table.pop("day_first", around.day_first)
     if not isinstance(day_first, bool | None):
         raise InputError("day_first", f"must be true or false, not {day_first!r}")
-    around = dataclasses.replace(around, day_first=day_first, today=table.get("valuation_date", around.today))
+    today = table.get("valuation_date", around.today)
+    around = dataclasses.replace(around, day_first=day_first, today=today, base={**around.base, **table})
+    if "columns" in table:
+        _place_columns(table)
     if "assets" in table:
         table |= _asset_table(table, around)
-    elif "columns" in table:
-        raise InputError("columns", "names the columns of an asset table: give it beside assets")
+        around = dataclasses.replace(around, base={**around.base, **table})
     own = table.pop("asset_names", None)
     own = own.tolist() if hasattr(own, "tolist") else own
     if own is not None and not (isinstance(own, list) and all(isinstance(name, str) for name in own)):
@@ -79,10 +65,14 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
     unordered = names is None and any(isinstance(table.get(key), list) for key in VECTORS)
     for key in CURVES:
         if is_table(table.get(key)):
-            with reading(key, table[key], around.folder) as source:
-                table[key], names = read_curve(source, key, names, day_first, around.traded, around.today)
+            with reading(key, table[key], around) as source:
+                table[key], names = read_curve(source, names, around.traded, around.today)
     if "history" in table:
-        names = _history(table, names, around)
+        names = fill_from_history(table, names, around)
+    if isinstance(table.get("legs"), list):
+        table["legs"] = [
+            _completed_leg(leg, number, around) for number, leg in enumerate(table["legs"], start=1)
+        ]
     if unordered and names and len(names) > 1:
         warn(f"lists of values per asset are taken in the order {', '.join(names)}: give names to be sure")
     for key in MATRICES:
@@ -98,8 +88,12 @@ def case_table(
 
     `stated` is the base as it was written.
     """
+    around = dataclasses.replace(around, base={**stated, **base})
     if "assets" not in case and not _weighs_others(case, around):
-        return fixed_table(case, around)
+        if "history" not in stated or not any(key.startswith(("model", "shift")) for key in case):
+            return fixed_table(case, around)
+        table = fixed_table({"history": stated["history"]} | dict(case), around)
+        return {key: value for key, value in table.items() if key in case or value != base.get(key)}
     again = {key: stated[key] for key in (*MATRICES, *CURVES) if is_table(stated.get(key))}
     again |= {key: stated[key] for key in ("history",) if key in stated}
     table = fixed_table(again | dict(case), around)
@@ -110,8 +104,8 @@ def case_table(
     for key in (
         key for key in by_name if names and theirs and key in overlay(base, table) and key not in table
     ):
-        for name in (name for name in names if name not in theirs):
-            raise InputError(key, f"[base] gives none for {name!r}: give it in this case")
+        if lacking := [name for name in names if name not in theirs]:
+            raise InputError(key, f"[base] gives none for {lacking[0]!r}: give it in this case")
         table[key] = [base[key][theirs.index(name)] for name in names]
     return table
 
@@ -127,74 +121,55 @@ def overlay(base: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in base.items() if key not in dropped} | dict(case)
 
 
-def is_table(value: Any) -> bool:
-    return isinstance(value, str) and not value.strip().endswith("%") or is_frame(value)
+def _place_columns(table: dict[str, Any]) -> None:
+    """Hand ``columns`` to the asset table, or else to the only table that stands beside it."""
+    columns = table.pop("columns")
+    if not isinstance(columns, Mapping):
+        raise InputError("columns", 'must be a table, as in columns = { spot = "Close" }')
+    files = [key for key, value in table.items() if key == "history" or _names_file(value)]
+    if "assets" not in table and len(files) != 1:
+        mend = 'give it with its table, as in rate_curve = { file = "rates.csv", columns = { ... } }'
+        raise InputError("columns", f"does not say which table it is for: {mend}")
+    key = "assets" if "assets" in table else files[0]
+    stated = table[key] if isinstance(table[key], Mapping) and "file" in table[key] else {"file": table[key]}
+    table[key] = {**stated, "columns": {**columns, **stated.get("columns", {})}}
 
 
-@contextlib.contextmanager
-def reading(key: str, name: Any, folder: Path) -> Iterator[Table]:
-    """The table that a key names, noted as an input. A fault in it becomes a mistake at that key."""
-    source = name
-    if not is_table(name):
-        raise InputError(key, f"must be the path of a table, or a DataFrame, not {name!r}")
-    if not is_frame(name):
-        source = folder / Path(name.replace("\\", "/")).expanduser()
-        if not (path := file_and_sheet(source)[0]).is_file():
-            hint = "; a number takes no quotes" if name.lstrip("-").replace(".", "").isdigit() else ""
-            raise InputError(key, f"there is no file {path}{hint}")
-    try:
-        note("inputs", {"key": key, "file": Path(name_of(source)).name, "sha256": checksum(source)})
-        yield source
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(key, str(error)) from None
+def _names_file(value: Any) -> bool:
+    return is_table(value) and (not isinstance(value, str) or bool(re.search(r"\.[a-zA-Z]", value)))
 
 
 def _asset_table(table: dict[str, Any], around: Surroundings) -> dict[str, Any]:
-    name, named = table.pop("assets"), table.pop("columns", {})
-    if not isinstance(named, Mapping):
-        raise InputError("columns", 'must be a table, as in columns = { spot = "Close" }')
-    given = _given(table, around)
+    name = table.pop("assets")
+    given = around.stated_beside(table)
     per_asset = [key for key in VECTORS if key != "weights" and key not in around.idle]
     weighted = around.traded is None and "legs" not in given
-    with reading("assets", name, around.folder) as source:
-        columns = read_assets(source, named, given, per_asset, weighted)
+    with reading("assets", name, around) as source:
+        columns = read_assets(source, given, per_asset, weighted)
     columns["asset_names"] = columns.pop("names")
-    for key in columns.keys() & table.keys():
+    if twice := sorted(columns.keys() & table.keys()):
+        key = twice[0]
         mend = "use volatility_scale to stress it" if key == "volatility" else "remove one of them"
         raise InputError(key, f"is also a column of the asset table; {mend}")
     return columns
 
 
-def _given(table: Mapping[str, Any], around: Surroundings) -> set[str]:
-    """The parameters that the study states, where a curve counts as what it stands for."""
-    return {CURVES.get(key, key) for key in (*table, *around.given)}
-
-
-def _history(table: dict[str, Any], names: list[str] | None, around: Surroundings) -> list[str]:
-    """Fill in what the study does not give otherwise, and tell the assets."""
-    stated = table.pop("history")
-    options = parse(History, stated if isinstance(stated, Mapping) else {"file": stated}, "history")
-    given = _given(table, around)
-    wanted = [key for key in ("spot", "volatility", "correlation") if key not in given]
-    wanted = [key for key in wanted if key != "spot" or "forward" not in given]
-    if not wanted:
-        raise InputError(
-            "history", "would have no effect: spots, volatilities and correlations are all given"
-        )
-    with reading("history", options.file, around.folder) as source:
-        panel = Panel.read(source, around.day_first)
-        names = names or list(panel.entries)
-        found = estimate(
-            panel, panel.used(names, around.traded), around.today, options.window, options.periods_per_year
-        )
-    places = [names.index(name) for name in panel.used(names, around.traded)]
-    for key in wanted:
-        values = np.full((len(names),) * np.ndim(found[key]), math.nan)
-        values[np.ix_(*[places] * values.ndim)] = found[key]
-        table[key] = values.tolist()
-    return names
+def _completed_leg(leg: Any, number: int, around: Surroundings) -> Any:
+    """A leg with its initial fixing in its weight, and with the past fixings that a history has."""
+    if not isinstance(leg, Mapping):
+        return leg
+    leg = dict(leg)
+    with in_leg(number, leg.get("asset")):
+        if "initial" in leg:
+            initial, weight = leg.pop("initial"), without_percent("weight", leg.get("weight"))
+            if not all(type(value) in (int, float) for value in (initial, weight)) or not initial > 0:
+                raise InputError("initial", "must be a price above 0, beside a weight")
+            if "initial" in around.base:
+                raise InputError("initial", "is also given for the assets: remove one of them")
+            leg["weight"] = weight / initial
+        if prices := past_fixings(leg, around.prices, around.base):
+            leg["past_fixings"] = prices
+    return leg
 
 
 def _matrix(
@@ -205,14 +180,14 @@ def _matrix(
         weights = table.get("weights") if isinstance(table.get("weights"), list) else []
         pairs = () if around.reweighted else zip(optional, weights or [], strict=False)
         optional = [name for name, weight in pairs if weight == 0]
-    with reading(key, table[key], around.folder) as source:
+    with reading(key, table[key], around) as source:
         matrix = read_correlation(source, names, set(optional))
     if around.traded is not None:
         return matrix
     holes = np.isnan(matrix)
     lacking = [name for name, row in zip(names or (), holes, strict=False) if name in optional and row.any()]
     for name in lacking:
-        warn(f"{name_of(source)}: {name!r} has weight 0, so it needs no correlations and is given 0")
+        warn(f"{name_of(source.table)}: {name!r} has weight 0, so it needs no correlations and is given 0")
     # An asset without weight is made independent altogether, which keeps a valid matrix valid.
     idle = np.isin(names or [""] * len(holes), lacking)
     return np.where(idle[:, None] | idle, np.eye(len(idle)), matrix).tolist()

@@ -19,13 +19,16 @@ from sweep._study.book.book import DIM, Book
 from sweep._study.book.loading import book_of, check_book
 from sweep._study.parameters.consistency import check_study, unused
 from sweep._study.parameters.declared import DEFAULTS, MATRICES, parameter
+from sweep._study.parameters.performance import check_strikes, in_percent
 from sweep._study.scenarios.axes import Axis, grid_axis
 from sweep._study.study import MethodEntry, Study
 from sweep._study.study_file import sources
-from sweep._study.study_file.fixed_parameters import Surroundings, case_table, fixed_table, overlay, under
+from sweep._study.study_file.fixed_parameters import case_table, fixed_table, overlay, under
 from sweep._study.study_file.schema import Reference, StudyFile, parse
 from sweep._study.study_file.search import with_samples
+from sweep._study.study_file.surroundings import Surroundings
 from sweep._tables.notes import announce, taking_notes
+from sweep._tables.units import strike_scale
 
 ENGINES = ("conditional", "plain", "none")
 
@@ -73,6 +76,8 @@ def build(
     named = _cases(file, base, around)
     cases = tuple(overlay(base, case) for case in named.values()) or (base,)
     axes = _axes(file, list(named), cases)
+    if book is None:
+        _check_units(file, cases, axes)
     if book is not None:  # beside a book, the base may say where on an axis today's market is
         varied = {*file.grid, *(file.sample or ()), *(file.search or ())}
         cases = ({key: value for key, value in base.items() if key not in varied},)
@@ -155,6 +160,8 @@ def _surroundings(file: StudyFile, folder: Path) -> Surroundings:
     chosen = {key: file.base[key] for key in ("model", "fx") if file.base.get(key) in parameter(key).choices}
     varied = {*file.grid, *(key for case in file.cases for key in case)}
     day_first, today = file.base.get("day_first"), file.base.get("valuation_date")
+    axes = [*file.grid, *(file.sample or ()), *(file.search or ())]
+    mixed = isinstance(file.grid.get("model"), list) and "normal" in file.grid["model"]
     return Surroundings(
         folder,
         given=frozenset(given),
@@ -162,6 +169,11 @@ def _surroundings(file: StudyFile, folder: Path) -> Surroundings:
         reweighted=any("weights" in case and "assets" not in case for case in file.cases),
         day_first=day_first if isinstance(day_first, bool) else None,
         today=today if isinstance(today, str) else None,
+        strict=file.strict,
+        base=file.base,
+        changes_returns=next(
+            (key for key in axes if key.startswith("shift") or key == "model" and mixed), ""
+        ),
     )
 
 
@@ -178,6 +190,14 @@ def _cases(file: StudyFile, base: Mapping[str, Any], around: Surroundings) -> di
         with under(f"cases.{name}"):
             cases[name] = case_table(table, file.base, base, around)
     return cases
+
+
+def _check_units(file: StudyFile, cases: tuple[Mapping[str, Any], ...], axes: tuple[Axis, ...]) -> None:
+    strike_scale()  # with no column of strikes, it refuses any price in cents
+    on_axis = next((axis.labels for axis in axes if axis.name == "strike"), 0.0)
+    for stated, case in zip(file.cases or [{}], cases, strict=True):
+        percent = in_percent((file.grid | file.base | stated).get("strike"))
+        check_strikes(case, case.get("strike", on_axis), percent)
 
 
 def _axes(file: StudyFile, names: list[str], cases: tuple[Mapping[str, Any], ...]) -> tuple[Axis, ...]:

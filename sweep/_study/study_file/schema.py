@@ -1,7 +1,7 @@
 """The outline of a study file. The parameters inside its tables are checked in `parameters`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -13,7 +13,7 @@ Whole = Annotated[int, BeforeValidator(lambda x: int(x) if isinstance(x, float) 
 Words = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 T = TypeVar("T", bound=BaseModel)
 TABLES = ("base", "grid", "sample", "search", "cases", "book", "reference", "timing")
-TOP_KEYS = ("methods", "greeks", "name", "seed", "timeout")
+TOP_KEYS = ("methods", "greeks", "name", "seed", "timeout", "strict")
 
 
 class Table(BaseModel):
@@ -58,8 +58,15 @@ class Timing(Table):
     )
 
 
-class History(Table):
-    file: Any = key_of(..., "The table of prices by date.")
+class TableFile(Table):
+    """Any table may be given so, in place of its path alone."""
+
+    file: Any = key_of(..., "A CSV, Excel or Parquet file, or in Python a DataFrame.")
+    columns: dict[str, Any] = key_of({}, 'Headings by column, as in `{ time = "Term", ignore = ["Note"] }`.')
+
+
+class History(TableFile):
+    file: Any = key_of(..., "The table of prices by date, a list of tables, or tables by asset.")
     window: Whole = key_of(252, "How many returns to use, up to the valuation date.", ge=3)
     periods_per_year: float | None = key_of(None, "By default, told from the dates.", gt=0)
 
@@ -69,6 +76,10 @@ class BookTable(Table):
     trades: Any = key_of(None, "A CSV, Excel or Parquet file, or in Python a DataFrame.")
     quotes: Words = key_of([], "Columns of prices; each becomes a pricer of that name.")
     columns: dict[str, Any] = key_of({}, 'Headings by column, as in `{ trade = "Nr", ignore = ["Desk"] }`.')
+    labels: Words = key_of([], "Columns to keep as text, to group and select the results by.")
+    quote_basis: Literal["unit", "total"] = key_of(
+        "unit", "`total` if quotes and their Greeks are signed values of the whole position."
+    )
     skip_invalid: bool = key_of(False, "Price the valid trades even if others are not.")
     day_first: bool | None = key_of(None, "Whether `03/04/2027` is in April, if no date in the table tells.")
 
@@ -85,6 +96,9 @@ class StudyFile(Table):
         "Seconds for one method on one market, Greeks and repeats included, compiling not.",
         gt=0,
         le=1e6,
+    )
+    strict: bool = key_of(
+        False, "Refuse a filled column of a table unless it is read, a label, or named in `ignore`."
     )
     base: dict[str, Any] = {}
     grid: dict[str, Any] = {}

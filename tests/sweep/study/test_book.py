@@ -256,7 +256,7 @@ LEGS = st.fixed_dictionaries(
             leg | {"asset": "heat", "currency": "EUR"},
             leg | {"asset": "heat", "currency": "EUR", "quanto": True},
             leg | {"start": "2026-05-06", "end": "2026-05-14", "past_average": 99.0},
-            leg | {"start": "2026-06-01", "end": "2026-06-03"},
+            leg | {"asset": "heat", "start": "2026-06-01", "end": "2026-06-03"},
             leg
             | {
                 "fixing_times": ["2026-05-01", "2026-07-01"],

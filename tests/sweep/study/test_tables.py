@@ -173,7 +173,7 @@ def test_every_format_gives_the_same_market(form):
             for key, frame in sources.items():
                 frame.to_excel(writer, sheet_name=key, startrow=2, startcol=1)
         with pytest.raises(StudyError, match='name one, as in "market.xlsx#assets"'):
-            base(assets="market.xlsx")
+            base(assets="market.xlsx#nothing")
         sources = {key: f"market.xlsx#{key}" for key in sources}
     elif form != "frame":
         for key, frame in sources.items():
@@ -343,7 +343,6 @@ def test_a_history_that_cannot_be_used_is_refused(history):
         (history[:3], "has 2 returns for all assets, and needs 3"),
         (-history, "has no log return"),
         (pd.concat([history, history[-1:]]), "line 301: gasoline has a second price"),
-        (history[::10], "periods_per_year"),
     ):
         with pytest.raises(StudyError, match=message):
             base(history=prices, weights=[2, 1, -3])

@@ -1,0 +1,75 @@
+"""From amounts as a trade table states them to those of one unit on plain prices."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep._study.book.book import Book, numbers_of
+from sweep._study.book.header import quote_key
+from sweep._study.book.trades import Trade
+from sweep._study.parameters.performance import IN_PERCENT, off_scale
+from sweep._tables.notes import warn
+from sweep._tables.trades import Percentage
+
+
+def on_initials(trades: list[Trade], of_assets: Mapping[str, float], percent: bool) -> None:
+    """Divide weights by their initial fixings. `percent` tells of a strike in percent for the whole book."""
+    for trade in (trade for trade in trades if not trade.faults):
+        values, legs = trade.values, [leg for _, leg in trade.legs]
+        initials = [leg.pop("initial", None) or of_assets.get(leg["asset"]) for leg in legs]
+        if not any(initials):
+            if percent or isinstance(values["strike"], Percentage):
+                trade.refuse(f"the strike {IN_PERCENT}")
+            if "quantity" not in values:
+                trade.refuse(
+                    "the notional may hold the quantity, but is read as that only beside initial fixings: "
+                    'write columns = { quantity = "..." } if it counts units'
+                )
+        elif not all(initial and initial > 0 for initial in initials):
+            trade.refuse("each leg needs an initial fixing above 0, if any has one")
+        elif values.setdefault("quantity", values.get("notional")) != values.get(
+            "notional", values["quantity"]
+        ):
+            trade.refuse("the notional is the quantity, and the two differ: ignore one of their columns")
+        elif fault := off_scale(values["strike"], [leg["weight"] for leg in legs]):
+            trade.refuse(f"the strike {fault}")
+        else:
+            for leg, initial in zip(legs, initials, strict=True):
+                leg["weight"] /= initial
+
+
+def quotes_per_unit(trades: list[Trade], quoted: Collection[str]) -> None:
+    """Divide the quoted values of whole positions by their quantities. A closed position has no quote."""
+    for trade in (trade for trade in trades if not trade.faults):
+        quantity = trade.values["quantity"]
+        for holder in (trade.values, *(leg for _, leg in trade.legs)):
+            for key in holder.keys() & quoted:
+                holder[key] = holder[key] / quantity + 0.0 if quantity else np.nan
+
+
+def doubt_quote(quote: str, book: Book, shared: Mapping[str, Any]) -> None:
+    """Warn of missing quotes, and of those that are no price of one unit held long."""
+    prices = book[quote_key(quote)]
+    if missing := int(np.isnan(prices).sum()):
+        warn(f"{quote} has no quote for {missing:,} of {len(book):,} trades")
+    totals = 'if the quotes are totals of each position, write quote_basis = "total" under [book]'
+    if negative := int((prices < 0).sum()):
+        warn(f"{quote} is negative for {negative:,} trades, but is the price of one held long: {totals}")
+    if large := int(
+        ((np.abs(prices) > 2 * _gross_values(book, shared)) & (np.abs(book["quantity"]) > 1)).sum()
+    ):
+        warn(f"{quote} is more than one unit can be worth for {large:,} of {len(book):,} trades: {totals}")
+
+
+def _gross_values(book: Book, shared: Mapping[str, Any]) -> Any:
+    """For each trade, its strike and its legs at their highest prices, all counted as positive."""
+    given = {**shared, **book.market}
+    key = next((key for key in ("forward_curve", "forward", "spot") if key in given), None)
+    levels = np.abs(numbers_of(given[key])) if key else np.array(np.inf)
+    levels = levels.max(axis=-1) if key == "forward_curve" else levels
+    levels = np.broadcast_to(levels, len(book.market["asset_names"]))
+    rates = np.where(book["currency"] >= 0, np.maximum(levels[book["currency"]], 1.0), 1.0)
+    with np.errstate(invalid="ignore"):
+        legs = np.abs(book["weight"]) * levels[book["asset"]] * rates
+    return np.abs(book["strike"]) + np.add.reduceat(legs, book["first"][:-1])

@@ -1,0 +1,67 @@
+"""A book's trades in words, so that their owner can see how they were understood."""
+
+import calendar
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep._study.book.book import Book
+from sweep._study.parameters.legs import fixings_of
+
+SHAPES = 12  # that the account describes
+
+
+def trade_in_words(book: Book, trade: int) -> str:
+    """Such as ``sold call on the February 2027 average of wti, 20 fixings, strike 75, ...``."""
+    stated, quantity = book.stated(trade), float(book["quantity"][trade])
+    underlying = ""
+    for leg in stated["legs"]:
+        size = "" if abs(leg["weight"]) == 1 else f"{abs(leg['weight']):.6g} x "
+        underlying += f" {'-' if leg['weight'] < 0 else '+'} {size}{_leg_in_words(leg)}"
+    parts = [
+        f"{'sold' if quantity < 0 else 'bought'} {stated['kind']} on {underlying.removeprefix(' +').strip()}"
+    ]
+    counts = [len(fixings_of(leg, book.calendar)) for leg in stated["legs"]]
+    if max(counts) > 1:
+        parts.append(f"{' and '.join(map(str, dict.fromkeys(counts)))} fixings")
+    maturity = stated["maturity"]
+    paid = f"on {maturity}" if isinstance(maturity, str) else f"in {maturity:.4g} years"
+    return ", ".join(
+        [*parts, f"strike {stated['strike']:.10g}", f"paid {paid}", f"quantity {abs(quantity):,.10g}"]
+    )
+
+
+def shapes_in_words(book: Book) -> list[str]:
+    """One trade of each shape, the commonest first. A shape is side, legs, averaging and currency."""
+    starts, averaged = book["first"][:-1], book["n_terms"] > np.diff(book["first"])
+    converted = np.maximum.reduceat(book["currency"], starts) >= 0
+    shapes = 8 * np.diff(book["first"]) + 4 * averaged + 2 * converted + (book["quantity"] < 0)
+    _, firsts, counts = np.unique(shapes, return_index=True, return_counts=True)
+    order = np.lexsort((firsts, -counts))
+    lines = [
+        f"{counts[at]:,} like {book.names[firsts[at]]}: {trade_in_words(book, firsts[at])}"
+        for at in order[:SHAPES]
+    ]
+    if len(order) > SHAPES:
+        lines.append(f"{counts[order[SHAPES:]].sum():,} of {len(order) - SHAPES:,} other shapes")
+    return lines
+
+
+def _leg_in_words(leg: Mapping[str, Any]) -> str:
+    text = leg["asset"]
+    if "currency" in leg:
+        text += f" (quanto {leg['currency']})" if leg.get("quanto") else f" (converted at {leg['currency']})"
+    if "start" in leg:
+        return f"the {_period_in_words(leg['start'], leg['end'])} average of {text}"
+    times = leg.get("fixing_times", ())
+    if len(times) > 1:
+        return f"the average of {text} from {times[0]} to {times[-1]}"
+    return f"{text} at {times[0]}" if times else text
+
+
+def _period_in_words(start: str, end: str) -> str:
+    year, month, day = map(int, start.split("-"))
+    if day == 1 and end == f"{start[:8]}{calendar.monthrange(year, month)[1]}":
+        return f"{calendar.month_name[month]} {year}"
+    return f"{start} to {end}"

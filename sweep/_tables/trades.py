@@ -1,0 +1,205 @@
+"""The columns of a trade table."""
+
+import dataclasses
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from sweep._tables.assets import INITIAL_HEADINGS, SIDE_HEADINGS
+from sweep._tables.cells import (
+    FLAG,
+    NUMBER,
+    PRICE,
+    SIDE,
+    TEXT,
+    TIME,
+    Choice,
+    Conventions,
+    ListOf,
+    Number,
+    Parser,
+)
+from sweep._tables.headings import Heading, Measure
+from sweep._tables.products import AVERAGE, EUROPEAN
+from sweep._tables.schema import Column, Foreign, Schema, headed
+
+
+class Percentage(float):
+    """A strike that was written in percent, which only initial fixings give a meaning."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strike(Number):
+    def parser(self, what: str, title: Heading, cells: Collection[str], table: Conventions) -> Parser:
+        parse, percent = super().parser(what, title, cells, table), title.states(Measure.PERCENT)
+        return lambda cell: Percentage(parse(cell)) if percent or "%" in cell else parse(cell)
+
+
+AMOUNTS = (Measure.MONEY, Measure.GOODS, Measure.MULTIPLE)
+SIZE = Number("a number; k, kbbl or millions in the heading is applied", measures=AMOUNTS, counts=True)
+QUOTE = Number("a price", measures=(*AMOUNTS, Measure.CENTS), gaps=True, errors=True)
+GREEK = dataclasses.replace(QUOTE, measures=AMOUNTS)
+KINDS = {"call": "call", "c": "call", "put": "put", "p": "put"}
+EUROPEAN_WORDS = ("european", "euro", "eur", "e")
+AVERAGES = dict.fromkeys(("asian", "average", "average price", "apo"), AVERAGE)
+PERIODS = ("average", "averaging", "avg", "fixing", "pricing", "period")
+MARKET = {"spot", "forward", "vol", "volatility", "sigma", "correlation", "corr", "rho", "rate", "dividend"}
+
+OF_TRADE = (
+    Column(
+        "trade",
+        TEXT,
+        "The identifier, kept as text. Rows that share it are the legs of one trade.",
+        ("trade id", "trade no", "trade number", "trade ref", "deal", "deal id", "deal no", "deal number")
+        + ("ticket", "id"),
+    ),
+    Column(
+        "strike",
+        Strike("a price, or 100% of the initial fixings", measures=PRICE.measures),
+        "The strike. `[base]` may give it, `kind` or `maturity` for the whole book instead.",
+        ("strike price", "exercise price", "k"),
+        required=True,
+    ),
+    Column(
+        "kind",
+        Choice("call or put", meanings=KINDS),
+        "Also written C or P.",
+        ("call put", "put call", "cp", "pc", "option type", "right", "type"),
+        required=True,
+    ),
+    Column(
+        "maturity",
+        TIME,
+        "The expiry, which is also the day of payment unless `payment` is later.",
+        ("maturity date", "expiry", "expiry date", "expiration", "expiration date", "exercise date")
+        + ("time to maturity", "time to expiry", "days to expiry", "t"),
+        required=True,
+    ),
+    Column("payment", TIME, "The day of payment, if it is after the expiry.", ("payment date", "pay date")),
+    Column(
+        "quantity",
+        dataclasses.replace(SIZE, measures=(*AMOUNTS, Measure.LOTS)),
+        "Units held, negative if sold; 1 if the table gives no size.",
+        ("qty", "units"),
+        suspect=headed("amount", "volume", "size", "position", "lots", "contracts", "notional", "nominal"),
+    ),
+    Column("lots", SIZE, "In place of `quantity`, beside a `multiplier`.", ("contracts", "number of lots")),
+    Column(
+        "multiplier",
+        dataclasses.replace(SIZE, measures=(*AMOUNTS, Measure.LOTS)),
+        "Units in a lot. It multiplies the quantity, unless that is headed with a unit such as `bbl`.",
+        ("contract multiplier", "contract size", "lot size"),
+        suspect=headed("multiplier"),
+    ),
+    Column("notional", SIZE, "The quantity of a trade whose legs have `initial` fixings.", ("nominal",)),
+    Column("trade_side", SIDE, "The sign of the quantity."),
+    Column(
+        "style",
+        Choice("European or Asian", meanings=dict.fromkeys(EUROPEAN_WORDS, EUROPEAN) | AVERAGES),
+        "Must agree with the legs: an Asian option has an average, and a European one has none.",
+        ("option style",),
+    ),
+    Column(
+        "exercise",
+        Choice("European or Asian", meanings=dict.fromkeys(EUROPEAN_WORDS) | AVERAGES),
+        "European exercise suits an average too. Early exercise is refused.",
+        ("exercise style", "exercise type"),
+    ),
+)
+OF_LEG = (
+    Column(
+        "asset",
+        TEXT,
+        "A name in the market.",
+        ("asset name", "underlying", "underlier", "ticker", "symbol", "commodity", "name"),
+        required=True,
+    ),
+    Column(
+        "weight",
+        NUMBER,
+        "Negative is short. A table whose trades have one leg each needs no weights.",
+        ("weights", "leg weight", "ratio", "wgt", "w"),
+        suspect=headed("factor", "coefficient", "gearing", "leverage", "participation", "conversion"),
+    ),
+    Column(
+        "side",
+        SIDE,
+        "Buy or sell, read for each trade by itself: it signs the weights if the trade's legs differ in it, "
+        "and otherwise the quantity.",
+        SIDE_HEADINGS,
+    ),
+    Column("leg_side", SIDE, "The sign of the weight."),
+    Column("initial", PRICE, "The initial fixing: the weight applies to price / initial.", INITIAL_HEADINGS),
+    Column(
+        "start",
+        TIME,
+        "The first day of an average over weekdays.",
+        (*(f"{word} start{end}" for word in PERIODS for end in ("", " date")), "start date"),
+    ),
+    Column(
+        "end",
+        TIME,
+        "Its last day.",
+        (*(f"{word} end{end}" for word in PERIODS for end in ("", " date")), "end date"),
+    ),
+    Column(
+        "fixing_times",
+        ListOf("dates or years, as in 2026-09-01; 2026-09-15", item=TIME),
+        "In place of `start` and `end`: each fixing.",
+        ("fixing time", "fixing dates", "fixing date"),
+    ),
+    Column(
+        "fixing_weights",
+        ListOf("numbers", item=NUMBER),
+        "One for each fixing; equal by default.",
+        suspect=headed(),
+    ),
+    Column(
+        "past_fixings",
+        ListOf("prices", item=PRICE),
+        "The price at each past fixing. By default they come from the `history`.",
+        suspect=headed(),
+    ),
+    Column(
+        "past_average",
+        PRICE,
+        "In place of `past_fixings`: their mean.",
+        ("average so far", "running average", "realised average"),
+        suspect=headed(),
+    ),
+    Column("currency", TEXT, "The asset that is the leg's exchange rate.", ("fx",)),
+    Column("quanto", FLAG, "Convert at a fixed rate of 1 instead."),
+)
+LABELS = (
+    Column("desk", TEXT, "A label, to group and select the results by."),
+    Column("portfolio", TEXT, "Another label.", ("book",)),
+    Column("counterparty", TEXT, "Another label.", ("cpty",)),
+)
+TRADES = Schema(
+    "trade table",
+    "trades",
+    (
+        *(dataclasses.replace(column, scope="trade") for column in (*OF_TRADE, *LABELS)),
+        *(dataclasses.replace(column, scope="leg") for column in OF_LEG),
+    ),
+    foreign=(
+        Foreign(
+            headed("fixing", "fixings", "averaging", "average", "avg", "asian", "past"),
+            "may describe an average: give start and end, or fixing_times",
+            unless=("start", "fixing_times"),
+        ),
+        Foreign(
+            headed("frequency", "freq", "period", "nearby", "roll", "strip"),
+            "may describe the fixings: give start and end, or fixing_times",
+        ),
+        Foreign(
+            lambda said, cells: (
+                bool(said & MARKET) and said <= MARKET | {"leg", "implied", "price", "interest", "yield"}
+            ),
+            "holds market data, which a book takes from [base] alone",
+        ),
+        Foreign(
+            headed("barrier", "knock", "knockout", "rebate", "digital", "cap", "floor"),
+            "may describe a payoff that cannot be priced: remove those trades",
+        ),
+    ),
+)
