@@ -13,17 +13,14 @@ import hashlib
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import llvmlite.binding
 import numba
 from filelock import FileLock
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.dispatcher import Dispatcher
-from numba.core.sigutils import normalize_signature
+from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,79 +41,28 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     # Left unset, these are taken from whichever caller is compiled first, and the last bits of a price
     # would depend on the order in which methods were first used.
     options = {"fastmath": False, "forceinline": False} | options
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     folder = _cache_folder(function.__module__)
-    if folder is not None and isinstance(compiled, Dispatcher):
-        _cache_in(compiled, folder)
+    if folder is not None and is_jitted(compiled):
+        try:
+            from pricing._numerics.cache import cache_in
+
+            cache_in(compiled, folder, _report)
+        except Exception as error:  # there is no place to write to, or Numba's private interface has changed
+            _report(error)
     return cast(Any, compiled)
 
 
-def _cache_in(compiled: Any, folder: Path) -> None:
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-    try:
-        cache = _OptionalCache(compiled.py_func, folder)
-    except (OSError, RuntimeError) as error:  # Numba found no place that it can write to
-        return _report(error)
-    finally:
-        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
-    if not Path(cache.cache_path).is_relative_to(folder):  # elsewhere a changed helper would go unnoticed
-        return _report(f"{folder} is not writable")
-    compile_alone = compiled.compile
-
-    def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock:
-            try:
-                return compile_alone(signature)
-            finally:
-                with contextlib.suppress(OSError):
-                    cache.lock.release()
-
-    compiled._cache, compiled.compile = cache, compile_in_turn
-
-
-class _OptionalCache(FunctionCache):
-    """One kernel's cache. Whatever is wrong with it, the kernel is compiled and works.
-
-    Files are replaced whole, so reading needs no lock. Writing does, since Numba's index is read, changed
-    and written back. The lock is taken on a miss, so that one of many workers compiles and the others load.
-    """
-
-    patience = 60.0
-    """Seconds to wait for another process to compile. After one wait in vain, a process waits no more."""
-
-    def __init__(self, function: Any, folder: Path) -> None:
-        super().__init__(function)
-        self.lock = FileLock(folder / f"{function.__name__}.lock")
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = self._read(sig, target_context)
-        if found is not None:
-            return found
+@contextlib.contextmanager
+def turn_to_compile(name: str) -> Iterator[bool]:
+    """Whether no other process that shares the cache is in such a block, under the same name."""
+    folder = _cache_folder(__name__)
+    with contextlib.ExitStack() as stack:
         try:
-            self.lock.acquire(timeout=_OptionalCache.patience)
-        except (OSError, NotImplementedError) as error:  # a time-out, or a file system without locks
-            _OptionalCache.patience = 0.0
-            return _report(error)
-        return self._read(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            if self.lock.is_locked:
-                super().save_overload(sig, data)
-        except Exception as error:  # a full disk, or a damaged index that could not be replaced
-            _report(error)
-
-    def _read(self, signature: Any, context: Any) -> Any:
-        try:
-            found = super().load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            if self.lock.is_locked:
-                with contextlib.suppress(OSError):
-                    self.flush()
-            return None
-        # The index is written before the code, so after a failed write it can name another signature's.
-        asked = tuple(normalize_signature(signature)[0])
-        return found if found is not None and found.signature.args == asked else None
+            lock = folder and stack.enter_context(FileLock(folder / f"{name}.lock", timeout=0))
+        except (OSError, NotImplementedError):  # it is taken, or the file system has no locks
+            lock = None
+        yield lock is not None
 
 
 _reported = False
@@ -129,8 +75,9 @@ def _report(cause: object) -> None:
         _reported = True
         logging.getLogger("pricing").warning(
             "Compiling without the disk cache (%s). Prices are the same, but every start is slower; "
-            "set NUMBA_CACHE_DIR to a writable folder with free space.",
+            "set NUMBA_CACHE_DIR to a writable folder with free space, or try another Numba than %s.",
             cause,
+            numba.__version__,
         )
 
 
@@ -138,7 +85,7 @@ def _report(cause: object) -> None:
 def _digest(module_name: str) -> str:
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
-    used = {value.py_func.__module__ for value in vars(module).values() if isinstance(value, Dispatcher)}
+    used = {value.py_func.__module__ for value in vars(module).values() if is_jitted(value)}
     for name in sorted(used - {module_name}):
         digest.update(_digest(name).encode())
     return digest.hexdigest()

@@ -13,8 +13,8 @@ from filelock import FileLock
 from numba.core.dispatcher import Dispatcher
 
 import pricing
-from pricing._numerics import compiled
-from pricing._numerics.compiled import kernel
+from pricing._numerics import cache, compiled
+from pricing._numerics.compiled import kernel, turn_to_compile
 
 HELPER = "from pricing._numerics.compiled import kernel\n\n@kernel\ndef offset():\n    return {}\n"
 CALLER = """
@@ -61,6 +61,23 @@ def test_on_a_full_disk_it_compiles_in_memory_and_says_so_once(start, tmp_path):
     assert errors.count("Compiling without the disk cache") == 1 and "NUMBA_CACHE_DIR" in errors
 
 
+def test_zeroed_machine_code_is_compiled_again(start, tmp_path):
+    start(tmp_path / "cache").communicate()
+    for file in tmp_path.rglob("*.nbc"):
+        content = bytearray(file.read_bytes())
+        at = content.index(b"\x7fELF") + 64  # the code follows the header
+        content[at : at + 256] = bytes(256)
+        file.write_bytes(content)
+    assert [start(tmp_path / "cache").communicate()[0] for _ in range(2)] == ["2.0 1\n", "2.0 0\n"]
+
+
+@pytest.mark.parametrize("change", ["del c.CompileResultCacheImpl", "c.FunctionCache.__init__ = lambda: 0"])
+def test_a_numba_with_another_private_cache_compiles_in_memory(start, tmp_path, change):
+    output, errors = start(tmp_path / "cache", f"import numba.core.caching as c; {change}").communicate()
+    assert output == "2.0 1\n"
+    assert errors.count("Compiling without the disk cache") == 1
+
+
 def double(x):
     return x + x
 
@@ -70,7 +87,7 @@ def misses(tmp_path, monkeypatch):
     """Compiles `double` as a new process would, checks it, and tells whether the cache lacked it."""
     monkeypatch.setattr(compiled, "_cache_folder", lambda module: tmp_path)
     monkeypatch.setattr(compiled, "_reported", False)
-    monkeypatch.setattr(compiled._OptionalCache, "patience", 0.1)
+    monkeypatch.setattr(cache._OptionalCache, "patience", 0.1)
 
     def misses(x=1.5):
         fresh = kernel(double)
@@ -120,6 +137,23 @@ def test_numba_may_not_choose_another_folder(misses, tmp_path):
     inner.rename(tmp_path / "moved")
     inner.touch()
     assert [misses(), misses()] == [1, 1]
+
+
+def test_a_callee_is_compiled_once_for_all_constants(misses):
+    twice = kernel(double)
+
+    @kernel
+    def caller(n):
+        return twice(2) + twice(3) + twice(n)
+
+    assert (caller(1), len(twice.signatures)) == (12, 1)
+
+
+def test_one_process_at_a_time_has_the_turn_to_compile(misses):
+    with turn_to_compile("a") as first, turn_to_compile("a") as second, turn_to_compile("b") as other:
+        assert (first, second, other) == (True, False, True)
+    with turn_to_compile("a") as later:
+        assert later
 
 
 def test_a_kernel_does_not_take_the_arithmetic_of_its_first_caller():
