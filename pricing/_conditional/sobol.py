@@ -4,10 +4,13 @@ The shift alone makes each point uniform. A full scramble was measured to be no 
 and far worse with one or two, where shifted points are a trapezoid rule.
 """
 
+import contextlib
 import functools
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import scipy
@@ -32,15 +35,29 @@ def _quantile_over_centred(t: Any) -> Any:
 _QUANTILE = tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(_quantile_over_centred, 29))))
 
 
+_SCIPY_FILE = Path(scipy.__file__).with_name("stats") / "_sobol_direction_numbers.npz"
+_CHECKSUMS = {"poly": 1451351518, "vinit": 2302779438}
+
+
+def _initial_numbers() -> list[Any]:
+    """From a private file of SciPy, which has no public name for them. Other numbers would move prices."""
+    with contextlib.suppress(OSError, KeyError, ValueError, BadZipFile), np.load(_SCIPY_FILE) as data:
+        arrays = [np.ascontiguousarray(data[name], "<i8") for name in _CHECKSUMS]
+        if [zlib.crc32(array.data) for array in arrays] == list(_CHECKSUMS.values()):
+            return arrays
+    raise ImportError(
+        f"SciPy {scipy.__version__} does not have the expected Sobol direction numbers in {_SCIPY_FILE}: "
+        "install SciPy 1.17, or upgrade basket-sweep"
+    )
+
+
 @functools.lru_cache(maxsize=8)
 def _table(dimensions: int) -> Any:
     """Joe and Kuo's direction numbers, by the recurrence of Bratley and Fox.
 
-    They are read from SciPy's data, since importing `scipy.stats` would take longer than most references.
-    SciPy has no public name for them either way; a test checks them against its points.
+    A test checks them against SciPy's points.
     """
-    with np.load(Path(scipy.__file__).with_name("stats") / "_sobol_direction_numbers.npz") as data:
-        polynomials, first = (data[name][:dimensions].astype(np.int64) for name in ("poly", "vinit"))
+    polynomials, first = (array[:dimensions] for array in _initial_numbers())
     degrees, rows = np.frexp(polynomials)[1] - 1, np.arange(dimensions)
     numbers = np.zeros((dimensions, 32), dtype=np.int64)
     numbers[:, : first.shape[1]] = first
