@@ -9,6 +9,7 @@ from typing import Any
 import dask
 from distributed import Status
 
+from sweep._engine.executors.remote import required_tls
 from sweep._errors import StudyError
 from sweep._words import counted
 
@@ -59,7 +60,9 @@ def _configured(system: str) -> Any:
     try:
         # Python's share of a task holds the GIL, so each core gets a process unless the user says otherwise.
         processes = settings.get("processes") or settings["cores"]
-        return getattr(dask_jobqueue, SYSTEMS[system])(processes=processes, silence_logs="critical")
+        return getattr(dask_jobqueue, SYSTEMS[system])(
+            processes=processes, security=required_tls(), silence_logs="critical"
+        )
     except (ValueError, TypeError, RuntimeError, OSError) as error:
         raise StudyError(f"cluster: the settings under jobqueue.{system} do not work: {error}") from None
 

@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster
 
 from pricing._for_sweep import suggest
 from sweep._engine.executors.batch_queue import SYSTEMS, queued_cluster
+from sweep._engine.executors.remote import required_tls
 from sweep._errors import StudyError
 
 CONNECT_SECONDS = 15
@@ -91,6 +92,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
             threads_per_worker=1,
             memory_limit=0,
             host="127.0.0.1",
+            security=required_tls(),
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": importlib.util.find_spec("bokeh") is not None},
             silence_logs=logging.CRITICAL,

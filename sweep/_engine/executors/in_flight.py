@@ -9,7 +9,7 @@ from sweep._engine.work.compiling import told
 
 
 class WorkerDied(Exception):
-    """Several workers died while they had this task."""
+    """Several workers died while they had this task, or one was paused for lack of memory."""
 
 
 class Window(Protocol):

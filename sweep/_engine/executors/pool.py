@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import logging
 import operator
 import queue
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -17,12 +19,18 @@ from sweep._engine.executors.in_flight import WorkerDied
 from sweep._engine.executors.remote import sealed, unfit
 from sweep._engine.work.compiling import told
 from sweep._errors import RunError
+from sweep._words import counted
 
 TASKS_PER_THREAD = 3
 AT_ONCE = 100  # tasks that are sent, or results fetched, in one message
 PATIENCE = 30  # seconds, for fetching a result
 FEWEST_THREADS = 16
 """A cluster that may grow is given work for at least these, or it would see no reason to."""
+
+PAUSE_SECONDS = 30.0
+"""How long a worker may be paused for lack of memory before it is given up."""
+
+log = logging.getLogger("sweep")
 
 
 class Pool:
@@ -34,6 +42,7 @@ class Pool:
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._unsent: dict[bool, dict[str, tuple[Any, Callable[[], Any]]]] = {True: {}, False: {}}
         self._results: dict[Future, Any] = {}
+        self._paused: dict[str, float] = {}  # since when, by address
         self._topic = f"basket-sweep-{uuid.uuid4().hex}"
         self.threads, self.compiling = 0, False
         self.refresh()
@@ -51,7 +60,29 @@ class Pool:
 
     def refresh(self) -> None:
         with self._connected():
-            self.threads = sum(self._client.nthreads().values())
+            workers, now = self._client.nthreads(), time.monotonic()
+            running = self._client.sync(self._client.scheduler.ncores_running)
+            self.threads = sum(running.values())
+            paused = {at: self._paused.get(at, now) for at in workers.keys() - running.keys()}
+            lasting = [at for at, since in paused.items() if now - since > PAUSE_SECONDS]
+            self._paused = paused
+            if lasting:
+                self._give_up(lasting, alone=len(lasting) == len(workers))
+
+    def _give_up(self, paused: list[str], alone: bool) -> None:
+        """Take back the tasks that wait on paused workers: with nothing to spill, they may never resume."""
+        held = {key for keys in self._client.processing(paused).values() for key in keys}
+        waiting = [future for future in self._tags if future.key in held and not future.done()]
+        if waiting and self._client.call_stack(waiting):  # the task that runs may yet free the memory
+            return
+        cause = f"Dask has paused {counted(len(paused), 'workers')} near the limit of memory"
+        if alone:
+            raise RunError(f"{cause}, and no other is left: give each more, as `sweep plan` says")
+        if waiting:
+            log.warning("%s, such as %s. The others take over", cause, paused[0])
+        for future in waiting:
+            self._results[future] = WorkerDied()
+            future.release()
 
     def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any, urgent: bool = False) -> None:
         """Tasks are sent together, by the next call of `next_done`."""
@@ -94,7 +125,8 @@ class Pool:
         ended: list[Future] = []
         with contextlib.suppress(queue.Empty):
             while len(ended) < AT_ONCE:
-                ended.append(self._finished.get(timeout=0 if ended else seconds))
+                if (future := self._finished.get(timeout=0 if ended else seconds)) in self._tags:
+                    ended.append(future)
         if len(ended) > 1 and all(future.status == "finished" for future in ended):
             with contextlib.suppress(Exception):  # one by one, it then shows which went wrong and how
                 gather = functools.partial(self._client.gather, ended, asynchronous=True)

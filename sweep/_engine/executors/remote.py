@@ -1,12 +1,13 @@
 """Calls that pass through a scheduler as bytes, and the check that a worker is fit to run them."""
 
 import logging
+import os
 import pickle
 from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, Security
 
 from sweep._errors import RunError, StudyError
 
@@ -14,6 +15,23 @@ PATIENCE = 3.0
 """Seconds after which the user is told that there is no worker yet."""
 
 log = logging.getLogger("sweep")
+
+
+def required_tls() -> Security | None:
+    """Dask's TLS settings if they require encryption. A cluster that we start uses TLS only if given them."""
+    security = Security()
+    if not security.require_encryption:
+        return None
+    for role in ("scheduler", "worker", "client"):
+        files = security.get_tls_config_for_role(role)
+        if not (files["ca_file"] and files["cert"]):
+            raise StudyError(f"Dask requires encryption: set distributed.comm.tls.ca-file and .{role}.cert")
+        for key in ("ca_file", "cert", "key"):
+            if files[key] and not os.path.isfile(files[key]):
+                raise StudyError(f"Dask's TLS settings name {files[key]}, which is not a file")
+    # Without a key, dask-jobqueue would tell its workers that the key is in a file named None.
+    security.tls_worker_key = security.tls_worker_key or security.tls_worker_cert
+    return security
 
 
 def sealed(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:

@@ -2,18 +2,20 @@
 
 import asyncio
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import pytest
-from distributed import Worker
+from distributed import Client, Scheduler, SpecCluster, Status, Worker
 
 import store
 import sweep
-from sweep._engine.executors import batch_queue
+from sweep._engine.executors import batch_queue, pool
 from sweep._engine.executors.batch_queue import SYSTEMS
 from testbed.processes import wait_until
 from tests.studies import NO_REFERENCE, assert_same_results, small
+from tests.sweep.engine.test_deployments import certificate
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
 # As `sitecustomize`, this makes a process one in which basket-sweep is not installed.
@@ -69,6 +71,48 @@ def test_bad_choices_of_cluster_are_refused(options, message, tmp_path):
 
 
 @pytest.fixture
+def two_workers(monkeypatch):
+    monkeypatch.setattr(pool, "PAUSE_SECONDS", 0.1)
+    worker = {"cls": Worker, "options": LOOPBACK | {"nthreads": 1, "memory_limit": 0}}
+    with (
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
+        SpecCluster({0: worker, 1: worker}, {"cls": Scheduler, "options": LOOPBACK}) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def pause(dask_worker):
+    """What Dask's monitor does at 80% of the memory."""
+    dask_worker.status = Status.paused
+
+
+def test_a_run_whose_workers_are_all_paused_stops_with_the_cause(two_workers, tmp_path):
+    two_workers.run(pause)
+    with pytest.raises(sweep.RunError, match="paused 2 workers near the limit of memory"):
+        sweep.run(STUDY, tmp_path / "out.zarr", client=two_workers, progress=False)
+
+
+def test_the_tasks_of_a_paused_worker_are_taken_back(two_workers):
+    window, results = pool.Pool(two_workers), []
+    for number in range(6):
+        window.submit(number, time.sleep, 0.3)
+    window.next_done(0)
+    wait_until(lambda: all(len(keys) > 1 for keys in two_workers.processing().values()))
+    two_workers.run(pause, workers=[min(two_workers.nthreads())])
+
+    def all_are_back():
+        window.refresh()
+        if finished := window.next_done(0.05):
+            results.append(finished)
+        return not window
+
+    wait_until(all_are_back, 30)
+    assert sorted(number for number, _ in results) == list(range(6))
+    assert {type(result) for _, result in results} == {type(None), pool.WorkerDied}
+
+
+@pytest.fixture
 def stand_in(tmp_path, monkeypatch):
     """Configures a batch system, with shell scripts in place of its commands."""
     pytest.importorskip("dask_jobqueue")
@@ -97,6 +141,24 @@ def test_each_system_is_handed_a_job_and_its_refusal_is_passed_on(system, stand_
     assert "--nthreads 1 " in (tmp_path / "job").read_text()
     assert "--nworkers 6 " in (tmp_path / "job").read_text()
     assert not (tmp_path / "out.zarr").exists()
+
+
+@pytest.mark.parametrize("choice", [{"cluster": "slurm"}, {"workers": 1}])
+def test_a_cluster_that_we_start_follows_the_tls_settings(choice, stand_in, run, tmp_path):
+    file, before = certificate(tmp_path / "cluster.pem"), run(STUDY)
+    keys = ("ca-file", "scheduler.cert", "worker.cert", "client.cert")
+    # The job gets none of the driver's settings but through its script.
+    on_loopback = "s/--nanny/--no-nanny --host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0/"
+    sbatch = f"sed '{on_loopback}' $1 > {tmp_path}/job"
+    sbatch += f"\nsetsid sh {tmp_path}/job > {tmp_path}/log 2>&1 &\necho $!"
+    with (
+        stand_in("slurm", 1, sbatch=sbatch, scancel="kill -9 -$1"),
+        dask.config.set({"distributed.comm.require-encryption": True}),
+    ):
+        with pytest.raises(sweep.StudyError, match="requires encryption: set .*ca-file"):
+            sweep.run(STUDY, tmp_path / "out.zarr", **choice)
+        with dask.config.set({f"distributed.comm.tls.{key}": file for key in keys}):
+            assert_same_results(sweep.run(STUDY, tmp_path / "out.zarr", **choice).load(), before)
 
 
 @pytest.mark.parametrize("cores", [1, 2])
