@@ -46,4 +46,6 @@ def price(
     wanted = [loaded.greeks] * len(pricers)
     if greeks and not loaded.greeks:
         wanted[0] = GREEKS
-    show([frame_of(*price_here(loaded, pricers, wanted))], form, prices)
+    book = loaded.book
+    quantities = dict(zip(book.names, book["quantity"].tolist(), strict=True)) if book else None
+    show([frame_of(*price_here(loaded, pricers, wanted), quantities)], form, prices)

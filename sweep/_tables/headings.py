@@ -81,7 +81,8 @@ def heading(text: str, of_asset: bool = False) -> Heading:
         remarks += [token for token in tokens if token not in units]
     tokens, per = _split(outside)
     if of_asset:
-        tokens, per = [token for token in tokens if token == "%"], {}
+        is_moneyness = re.fullmatch(r"[-+\d.,\s]+%\s*", outside)
+        tokens, per = [token for token in tokens if token == "%" and not is_moneyness], {}
     for token in tokens:
         if (unit := unit_of(token)) and (len(token) > 1 or not token.isalpha() or per):
             units[token] = unit

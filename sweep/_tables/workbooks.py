@@ -1,5 +1,7 @@
 """The cells of a workbook, with the errors that python-calamine gives as blanks."""
 
+import io
+import itertools
 import posixpath
 import re
 import zipfile
@@ -8,9 +10,15 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from sweep._tables.notes import warn
+
 # A cell of the type "error", or a formula that was saved without its value.
 MAY_HIDE_ERRORS = re.compile(rb"""t=["']e["']|</(\w+:)?f>\s*(<(\w+:)?v\s*/>|<(\w+:)?v></|</(\w+:)?c>)""")
 UNCALCULATED = "#UNCALCULATED!"
+ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+Error = tuple[str, int, int, str]
+"""The sheet, row, column and text of an error."""
 
 
 def read_sheets(path: Path, sheet: str | None) -> dict[str, list[list[Any]]]:
@@ -39,23 +47,58 @@ def read_sheets(path: Path, sheet: str | None) -> dict[str, list[list[Any]]]:
     return sheets
 
 
-def _errors(path: Path, names: list[str]) -> Iterator[tuple[str, int, int, str]]:
-    """The sheet, row, column and text of each error."""
+def _errors(path: Path, names: list[str]) -> Iterator[Error]:
     if not zipfile.is_zipfile(path):
+        yield from _xls_errors(path, names)
         return
     with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        parts = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-            link = next(value for key, value in sheet.items() if key.endswith("}id"))
-            name = sheet.get("name", "")
-            if name in names and MAY_HIDE_ERRORS.search(content := archive.read(parts[link])):
-                yield from ((name, *error) for error in _xlsx_errors(content))
+        if "xl/workbook.xml" in archive.namelist():
+            yield from _xlsx_errors(archive, names)
+        elif "content.xml" in archive.namelist():
+            yield from _ods_errors(archive.read("content.xml"), names)
+        else:
+            warn(f"{path}: an error in a cell reads as a blank in this format; save it as .xlsx to be sure")
 
 
-def _xlsx_errors(content: bytes) -> Iterator[tuple[int, int, str]]:
+def _xls_errors(path: Path, names: list[str]) -> Iterator[Error]:
+    try:
+        import xlrd
+    except ImportError:
+        warn(f"{path}: an error in a cell reads as a blank without xlrd; install basket-sweep[excel] again")
+        return
+    workbook = xlrd.open_workbook(path, logfile=io.StringIO(), on_demand=True)
+    for name in names:
+        sheet = workbook.sheet_by_name(name)
+        for row in range(sheet.nrows):
+            for column, kind in enumerate(sheet.row_types(row)):
+                if kind == xlrd.XL_CELL_ERROR:
+                    yield name, row, column, xlrd.error_text_from_code[sheet.cell_value(row, column)]
+
+
+def _ods_errors(content: bytes, names: list[str]) -> Iterator[Error]:
+    if b'value-type="error"' not in content:
+        return
+    for sheet in ElementTree.fromstring(content).iter(f"{ODS}table"):
+        line, name = 0, sheet.get(f"{ODS}name", "")
+        for row in sheet.iter(f"{ODS}table-row") if name in names else ():
+            lines, column = range(line, line := line + int(row.get(f"{ODS}number-rows-repeated", 1))), 0
+            for cell in row:
+                columns = range(column, column := column + int(cell.get(f"{ODS}number-columns-repeated", 1)))
+                if any(key.endswith("value-type") and value == "error" for key, value in cell.items()):
+                    text = "".join(cell.itertext()).strip() or "#VALUE!"
+                    yield from ((name, *place, text) for place in itertools.product(lines, columns))
+
+
+def _xlsx_errors(archive: zipfile.ZipFile, names: list[str]) -> Iterator[Error]:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    parts = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        name, link = sheet.get("name", ""), next(value for key, value in sheet.items() if key.endswith("}id"))
+        if name in names and MAY_HIDE_ERRORS.search(content := archive.read(parts[link])):
+            yield from ((name, *error) for error in _sheet_errors(content))
+
+
+def _sheet_errors(content: bytes) -> Iterator[tuple[int, int, str]]:
     line = 0
     for row in ElementTree.fromstring(content).iterfind(".//{*}row"):
         line, column = int(row.get("r", line + 1)), 0

@@ -17,10 +17,13 @@ _LEGEND = (
 _UNITS = "Each is per unit change: divide vega, cega and rho by 100 for a point, and theta by 365 for a day."
 
 
-def frame_of(scenarios: Iterable[Any], notes: Sequence[str]) -> pd.DataFrame:
+def frame_of(
+    scenarios: Iterable[Any], notes: Sequence[str], quantities: Mapping[str, float] | None = None
+) -> pd.DataFrame:
     """A row for each scenario and pricer. A Greek per asset has a column for each: ``delta_1`` and so on.
 
     The standard errors of the reference's Greeks stand in ``delta_1_stderr`` and its like.
+    With the `quantities` of a book's trades, each row has the ``quantity`` and ``value`` of its position.
     """
     rows, places = [], {}
     for scenario in scenarios:
@@ -31,6 +34,9 @@ def frame_of(scenarios: Iterable[Any], notes: Sequence[str]) -> pd.DataFrame:
             row["error_estimate"] = each.error_estimate
             row["error"] = np.nan if each.pricer == "reference" else each.price - reference
             row["status"] = each.status.name.lower()
+            if quantities:
+                quantity = quantities[scenario.place["trade"]]
+                row |= {"quantity": quantity, "value": quantity * each.price + 0.0}
             row |= _greek_columns(each.greeks, scenario.assets, "")
             row |= _greek_columns(each.greeks_stderr, scenario.assets, "_stderr")
             rows.append(row)
@@ -56,10 +62,28 @@ def prices(frame: pd.DataFrame) -> list[Table | str]:
     for heading, name, signed in (("estimate", "error_estimate", False), ("error", "error", True)):
         if name in frame and frame[name].notna().any():
             columns[heading] = [formats.error(row[name], signed=signed) for row in rows]
+    if "value" in frame:
+        columns["quantity"] = [_number(row["quantity"], ",.10g") for row in rows]
+        columns["value"] = [_number(row["value"], ",.2f") for row in rows]
     if (frame["status"] != "ok").any():
         columns["status"] = list(frame["status"])
     legend = _LEGEND if columns.keys() & {"estimate", "error"} else ""
-    return [Table("Prices", columns, len(keys), ("status",), legend), *_greeks(rows, keys)]
+    return [Table("Prices", columns, len(keys), ("status",), legend), *_greeks(rows, keys), *_totals(frame)]
+
+
+def _totals(frame: pd.DataFrame) -> list[Table]:
+    """A book's value by each pricer, at each point of its grid."""
+    if "value" not in frame:
+        return []
+    keys = [str(name) for name in frame.index.names if name not in ("trade", "strike")]
+    totals = frame.groupby(keys, sort=False)["value"].agg(["sum", "count"])
+    rows, trades = totals.reset_index().to_dict("records"), frame.index.unique("trade").size
+    columns = _keys(rows, keys) | {
+        "total": [_number(row["sum"] if row["count"] else None, ",.2f") for row in rows],
+        "trades": [f"{row['count']:,} of {trades:,}" for row in rows],
+    }
+    legend = "value: the price times the quantity. A total leaves out the trades that have no price."
+    return [Table("Book", columns, len(keys), legend=legend)]
 
 
 def _greeks(rows: list[dict[Any, Any]], keys: list[str]) -> list[Table]:

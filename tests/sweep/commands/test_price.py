@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import subprocess
 import sys
 
@@ -83,3 +84,19 @@ def test_the_references_greeks_come_with_their_standard_errors(capsys, tmp_path)
         assert exact[f"{name}_stderr"] is None
     lines = [line.split() for line in command(capsys, "price", study, "-m", "icub").out.splitlines()]
     assert ["8", "its", "standard", "error", "wti", f"{reference['vega_2_stderr']:.1e}"] in lines
+
+
+def test_a_book_shows_its_positions_and_their_total(capsys, tmp_path):
+    rows = "Deal,Underlying,Strike,C/P,Expiry,Qty,Buy/Sell\nA,wti,80,C,1,2500,Buy\nB,wti,80,P,1,1000,Sell"
+    (tmp_path / "trades.csv").write_text(rows)
+    base = {"names": ["wti"], "forward": [80], "volatility": 0.3}
+    study = save(
+        {"book": {"trades": "trades.csv"}, "base": base, "methods": ["levy"]}, tmp_path / "book.toml"
+    )
+    black = 80 * math.erf(0.15 / 2**0.5)
+    answer = command(capsys, "price", study, "--no-reference", "--format", "json")
+    positions = [(row["quantity"], row["value"]) for row in json.loads(answer.out)]
+    assert positions == [(2500, pytest.approx(2500 * black)), (-1000, pytest.approx(-1000 * black))]
+    assert "1 like B: sold put on wti, strike 80" in answer.err
+    lines = [line.split() for line in command(capsys, "price", study, "--no-reference").out.splitlines()]
+    assert ["levy", f"{1500 * black:,.2f}", "2", "of", "2"] in lines
