@@ -20,6 +20,7 @@ from ._queries.scanning.selection import Region
 from ._queries.scanning.statistics import Statistics
 from ._queries.scanning.units import chosen_unit
 from ._queries.scanning.where import Where, holds, select
+from ._queries.validating.by_trade import by_trade
 from ._queries.validating.check import VERDICTS, Trial, check, passed
 from ._queries.validating.limits import CANDIDATES, CONFIDENCE, limits
 from ._queries.validating.matches import matches
@@ -56,6 +57,7 @@ __all__ = [
     "as_text",
     "basket_sizes",
     "bins_of",
+    "by_trade",
     "check",
     "chosen_unit",
     "holds",

@@ -1,3 +1,4 @@
+from ._engine.explain.explanation import explain as explain
 from ._engine.run import run as run
 from ._errors import RunError as RunError
 from ._errors import StudyError as StudyError

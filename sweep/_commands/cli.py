@@ -10,6 +10,7 @@ import typer
 
 from sweep._commands.check import check
 from sweep._commands.diff import diff
+from sweep._commands.explain import explain
 from sweep._commands.export import export
 from sweep._commands.init import init
 from sweep._commands.limits import limits
@@ -36,6 +37,7 @@ COMMANDS = (
     show,
     report,
     check,
+    explain,
     limits,
     export,
     diff,

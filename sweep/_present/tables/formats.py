@@ -1,11 +1,13 @@
 """Numbers and names as short text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from sweep._words import listed as listed
 
 MISSING = "-"
 
@@ -68,13 +70,6 @@ def fine_share(fraction: float) -> str:
     if missing(fraction) or fraction in (0, 1):
         return share(fraction)
     return ">99.9%" if fraction > 0.999 else "<0.1%" if fraction < 0.001 else f"{fraction:.1%}"
-
-
-def listed(words: Sequence[str], conjunction: str = "and") -> str:
-    """Words as a list in a sentence, of which the fifth and later may be only counted."""
-    if len(words) > 5:
-        words = [*words[:4], f"{len(words) - 4} others"]
-    return f" {conjunction} ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def count(number: int) -> str:

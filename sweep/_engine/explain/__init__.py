@@ -1,0 +1,1 @@
+"""Why the prices of a book differ from the reference."""

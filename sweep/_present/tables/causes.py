@@ -1,0 +1,147 @@
+"""The result of `sweep.explain`, in words and tables."""
+
+import numpy as np
+import pandas as pd
+
+from sweep._present.tables import formats
+from sweep._present.tables.ranking import column, sizes, subject
+from sweep._present.tables.table import Table
+from sweep._words import counted
+
+HEADINGS = {
+    "approximation": "the approximation",
+    "convention": "the smile convention",
+    "correlation": "another correlation",
+    "volatility": "other volatilities",
+    "inputs": "the vendor's own inputs",
+    "kind": "a put for a call",
+    "sign": "a reversed sign",
+    "scale": "a total, or another unit",
+    "discount": "no discounting",
+    "contract": "the next contract",
+    "fixings": "missing past fixings",
+    "unknown": "unknown",
+    "none": "within the tolerance",
+}
+"""What the difference of a whole book is put down to, in the order in which it is listed."""
+MOST_FINDINGS = 12
+
+
+def explanation(frame: pd.DataFrame, count: int) -> list[Table | str]:
+    compared = frame[frame["error"].notna()]
+    breaches = compared[compared["cause"] != "none"]
+    limit = "rounding and noise" if frame.attrs["tolerance"] is None else "the tolerance"
+    opening = (
+        f"{frame.attrs['pricer']} differs from the reference by more than {limit} in {len(breaches):,} of "
+        f"{counted(len(compared), 'trades')}."
+    )
+    if len(breaches):
+        opening += f" A cause was found for {(breaches['cause'] != 'unknown').sum():,}."
+    if len(compared) < len(frame):
+        opening += f" Another {len(frame) - len(compared):,} lack a price or a reference."
+    tables = _worst(breaches, count) if len(breaches) else []
+    return [opening, "\n".join(findings(frame)), totals_table(totals(frame)), *tables]
+
+
+def totals(frame: pd.DataFrame) -> pd.DataFrame:
+    """The book's difference in money by cause: the number of ``trades``, and the ``net`` and ``gross`` sums.
+
+    The error of a trade whose cause is the method is divided between its parts.
+    """
+    rows = frame[frame["error"].notna()]
+    split = rows[rows["cause"] == "method"]
+    amounts = {name: own["money_error"] for name, own in rows.drop(split.index).groupby("cause")}
+    # Rounding, and any part too small to name, goes with the largest part.
+    parts = split[["approximation", "convention", "inputs", "unexplained"]].div(split["error"], axis=0)
+    small = parts.abs() < 0.005
+    small["unexplained"] |= split["matches"]
+    largest = parts.abs().rank(axis=1, method="first", ascending=False) == 1
+    parts = parts.mask(small) + largest.mul(parts[small].sum(axis=1), axis=0)
+    for name, shares in parts.rename(columns={"unexplained": "unknown"}).items():
+        amounts[name] = pd.concat([amounts.get(name), (shares * split["money_error"]).dropna()])
+    found = {
+        name: (len(amounts[name]), amounts[name].sum(), amounts[name].abs().sum())
+        for name in HEADINGS
+        if len(amounts.get(name, ()))
+    }
+    return pd.DataFrame.from_dict(found, orient="index", columns=["trades", "net", "gross"])
+
+
+def totals_table(found: pd.DataFrame) -> Table:
+    columns = {
+        "cause": [*(HEADINGS[name] for name in found.index), "all"],
+        "trades": [*column(found, "trades", formats.count), ""],
+        "net": [
+            formats.error(amount, "money", signed=True) for amount in (*found["net"], found["net"].sum())
+        ],
+        "gross": [formats.error(amount, "money") for amount in (*found["gross"], found["gross"].sum())],
+    }
+    return Table("The difference in money, by cause", columns, totals=1)
+
+
+def findings(frame: pd.DataFrame) -> list[str]:
+    """What the trades have in common, the most frequent first."""
+    who, found = frame.attrs["pricer"], []
+    explained = frame["matches"] | ~frame["cause"].isin(["none", "unknown"])
+    for method, rows in frame[explained & (frame["method"] != "")].groupby("method", sort=False):
+        if rows["matches"].all():
+            found.append((len(rows), f"{who} prices by {method}, to within its rounding"))
+            continue
+        share = 1 - rows["unexplained"].abs().sum() / rows["error"].abs().sum()
+        parts = [f"{HEADINGS[part]} {size:.0%}" for part, size in _shares(rows).items() if size >= 0.005]
+        near = f"{who} is near {method}, which explains {share:.0%} of the error"
+        found.append((len(rows), f"{near} (of that, {' and '.join(parts)})" if len(parts) > 1 else near))
+    others = frame[explained & (frame["detail"] != "") & (frame["cause"] != "method")]
+    for detail, rows in others.groupby("detail", sort=False):
+        implied = str(detail).startswith(("a correlation", "correlations", "a volatility", "volatilities"))
+        found.append(
+            (len(rows), f"the prices of {who} imply {detail}" if implied else f"{who} gives {detail}")
+        )
+    found.sort(key=lambda pair: -pair[0])
+    return [f"On {counted(count, 'trades')} {words}." for count, words in found[:MOST_FINDINGS]]
+
+
+def _shares(rows: pd.DataFrame) -> pd.Series:
+    sums = rows[["approximation", "convention"]].abs().sum()
+    return sums / sums.sum()
+
+
+def _worst(breaches: pd.DataFrame, count: int) -> list[Table]:
+    rows = breaches.iloc[np.argsort(-breaches["error"].abs().to_numpy(), kind="stable")[:count]]
+    named = {
+        "trade": column(rows, "trade", str),
+        "cause": rows["cause"].tolist(),
+        "method": rows["method"].tolist(),
+    }
+    parts = {"error": sizes(rows, "error", signed=True)}
+    for name in ("approximation", "convention", "inputs", "unexplained"):
+        if name == "unexplained" or rows[name].any():
+            parts[name] = sizes(rows, name, signed=True)
+    more = f"The first {len(rows):,} of {len(breaches):,}. `--format csv` lists every trade."
+    implied = {
+        "correlation": column(rows, "correlation", formats.label),
+        "implied": implied_texts(rows, "implied_correlation", "correlation_solutions"),
+        "implied volatility, times yours": implied_texts(
+            rows, "implied_volatility_scale", "volatility_solutions"
+        ),
+    }
+    legend = (
+        "none: no such value gives the quote. several: the nearest is given. any: the price does not tell."
+    )
+    return [
+        Table(
+            f"Worst first: {subject(breaches)}",
+            named | parts,
+            1,
+            ("cause", "method"),
+            more if len(rows) < len(breaches) else "",
+        ),
+        Table("What each quote implies by itself", {"trade": named["trade"]} | implied, legend=legend),
+    ]
+
+
+def implied_texts(rows: pd.DataFrame, values: str, solutions: str) -> list[str]:
+    forms = {"one": "{:.4f}", "several": "{:.4f}, several", "": formats.MISSING}
+    return [
+        forms.get(word, word).format(value) for value, word in zip(rows[values], rows[solutions], strict=True)
+    ]

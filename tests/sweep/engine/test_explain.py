@@ -1,0 +1,144 @@
+"""`sweep explain`, on books whose faults are known."""
+
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+import store
+import sweep
+from sweep._present.tables import causes
+from testbed.books import CAUSES, MadeUpBook
+from tests.studies import command, small, snapshot
+
+PARTS = ["approximation", "convention", "inputs", "unexplained"]
+
+
+def explained(run, book, tolerance=0.015, **options):
+    frame = sweep.explain(run(book.study(**options)), "vendor", tolerance, progress=False)
+    return frame.assign(planted=[book.planted.get(at, "") for at in range(book.size)])
+
+
+@pytest.mark.parametrize(("formula", "seed"), [("auto", 11), ("ext_kirk", 12)])
+def test_planted_causes_are_named_and_stray_errors_are_not(run, formula, seed):
+    book = MadeUpBook(260, seed=seed, formula=formula)
+    for cause in CAUSES:
+        book.plant(cause, 10)
+    book.plant("stray", 100)
+    frame = explained(run, book)
+    breaches = frame[frame["error"].abs() > 0.015]
+    assert (frame.drop(breaches.index)["cause"] == "none").all()
+    planted, stray = breaches[breaches["planted"].isin(CAUSES)], breaches[breaches["planted"] == "stray"]
+    assert set(planted["cause"]) >= set(CAUSES) and len(stray) > 90
+    assert (planted["cause"] == planted["planted"]).mean() >= 0.95
+    assert (stray["cause"] != "unknown").mean() <= 0.02
+    assert set(breaches.loc[breaches["planted"] == "", "method"]) <= {formula}
+    np.testing.assert_allclose(frame[PARTS].sum(axis=1), frame["error"], rtol=1e-9, atol=1e-9)
+    assert causes.totals(frame)["net"].sum() == pytest.approx(frame["money_error"].sum())
+
+
+def spreads(quotes, strikes, **columns):
+    """Calls on brent less wti, whose correlation is 0.95."""
+    trades = pd.DataFrame(
+        {"trade": [f"T{n}" for n in range(len(strikes))], "strike": strikes, "vendor": quotes}
+    )
+    legs = {
+        "asset_1": "brent",
+        "weight_1": 1,
+        "asset_2": "wti",
+        "weight_2": -1,
+        "kind": "call",
+        "maturity": 1.0,
+    }
+    base = {"names": ["brent", "wti"], "forward": [82, 78], "volatility": [0.3, 0.33], "correlation": 0.95}
+    book = {"trades": trades.assign(**legs | columns), "quotes": ["vendor"]}
+    return {"methods": ["cmm"], "book": book, "base": base | {"rate": 0.04}}
+
+
+def kirk(strikes, correlation=0.95, volatilities=(0.3, 0.33), forwards=(82, 78)):
+    """Kirk (1995), which at a strike of zero is Margrabe's exact price."""
+    long, short = forwards[0], forwards[1] + np.asarray(strikes)
+    first, second = volatilities[0], volatilities[1] * forwards[1] / short
+    width = np.sqrt(first**2 - 2 * correlation * first * second + second**2)
+    d = np.log(long / short) / width + width / 2
+    return np.exp(-0.04) * (long * norm.cdf(d) - short * norm.cdf(d - width))
+
+
+def test_a_shared_correlation_is_found_behind_an_approximation_that_nothing_else_shows(run):
+    strikes = np.linspace(-4, 20, 13)
+    frame = sweep.explain(run(spreads(kirk(strikes, 0.92).round(4), strikes)), "vendor", progress=False)
+    assert set(frame["cause"]) == {"correlation"} and set(frame["method"]) == {"ext_kirk"}
+    np.testing.assert_allclose(frame["implied_correlation"], 0.92, atol=1e-4)
+    sentence = (
+        "On 13 trades the prices of vendor imply a correlation of 0.92 between brent and wti; yours is 0.95."
+    )
+    assert sentence in causes.findings(frame)
+
+
+def test_one_price_has_implied_values_but_no_cause(run):
+    """Nor do its copies vouch for it. The last two quotes are below and above what any correlation gives."""
+    quotes = [*[kirk(0, 0.9)] * 3, kirk(0, volatilities=(0.45, 0.495)), 1.5, 60]
+    frame = sweep.explain(run(spreads(np.round(quotes, 6), [0] * 6)), "vendor", progress=False)
+    assert set(frame["cause"]) == {"unknown"}
+    assert frame["implied_correlation"][0] == pytest.approx(0.9, abs=1e-5)
+    assert frame["implied_volatility_scale"][3] == pytest.approx(1.5, abs=1e-4)
+    assert frame["correlation_solutions"].tolist() == ["one"] * 4 + ["none"] * 2
+    assert frame["implied_correlation"][4:].isna().all()
+
+
+def test_a_formula_that_is_only_near_needs_other_trades(run):
+    strikes = np.linspace(8, 30, 12)
+    exact = run(spreads(0.0, strikes))["reference"].values
+    quotes = exact + (kirk(strikes) - exact) * np.random.default_rng(0).uniform(0.98, 1.02, 12)
+    dataset = run(spreads(quotes, strikes))
+    frame = sweep.explain(dataset, "vendor", progress=False)
+    assert set(frame["cause"]) == {"method"} and set(frame["method"]) == {"ext_kirk"}
+    assert (frame["unexplained"].abs() < 0.021 * frame["error"].abs()).all()
+    alone = sweep.explain(dataset, "vendor", where="trade=T5", progress=False).iloc[0]
+    assert (alone["cause"], alone["method"]) == ("unknown", "ext_kirk") and "would explain 9" in alone[
+        "detail"
+    ]
+
+
+def test_a_whole_book_with_one_slip(run):
+    strikes = np.linspace(-4, 20, 9)
+    frame = sweep.explain(
+        run(spreads((kirk(strikes) * np.exp(0.04)).round(4), strikes)), "vendor", progress=False
+    )
+    assert set(frame["cause"]) == {"discount"} and set(frame["method"]) == {"ext_kirk"}
+
+
+def test_the_command_on_a_stressed_book_leaves_the_store(run, tmp_path, capsys):
+    strikes = np.linspace(0, 12, 7)
+    quotes = kirk(strikes).round(4) * [1, -1, 1, np.nan, 1, 1, 1]
+    study = spreads(quotes, strikes, quantity=1000) | {"grid": {"correlation_shift": [-0.02, 0, 0.02]}}
+    run(study, tmp_path / "s")
+    before, options = snapshot(tmp_path / "s"), ("--pricer", "vendor", "--tolerance", 1e-3)
+    answer = command(capsys, "explain", tmp_path / "s", *options, "--format", "csv")
+    rows = list(csv.DictReader(io.StringIO(answer.out)))
+    assert [row["cause"] for row in rows] == [
+        "none",
+        "sign",
+        "method",
+        "unknown",
+        "method",
+        "method",
+        "method",
+    ]
+    assert rows[3]["detail"] == "it has no price" and "prices by ext_kirk" in answer.err
+    assert float(rows[1]["money_error"]) == pytest.approx(1000 * float(rows[1]["error"]))
+    answer = command(capsys, "explain", tmp_path / "s", *options)
+    assert answer.code == 0 and "in 5 of 6 trades. A cause was found for 5." in " ".join(answer.out.split())
+    assert snapshot(tmp_path / "s") == before
+
+
+def test_questions_that_do_not_fit(run):
+    with pytest.raises(store.StoreError, match=r"needs the trades of a \[book\]"):
+        sweep.explain(run(small()), "sln")
+    with pytest.raises(store.StoreError, match="no reference"):
+        sweep.explain(run(spreads([5.0], [0]) | {"reference": {"engine": "none"}}), "vendor")
+    with pytest.raises(store.StoreError, match="did you mean 'vendor'"):
+        sweep.explain(run(spreads([5.0], [0])), "vendr")
