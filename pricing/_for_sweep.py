@@ -16,7 +16,7 @@ from pricing._models.smiles.quotes import Smile, point_of, smiles_of
 from pricing._models.smiles.shapes import implied_stdevs
 from pricing._models.smiles.surface import Surface
 from pricing._models.smiles.surfaces import Smiles
-from pricing._reference.cost import estimated_seconds, expected_seconds
+from pricing._reference.cost import estimated_seconds
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._reference.settings import Settings
@@ -76,7 +76,6 @@ __all__ = [
     "describe",
     "unit_warnings",
     "estimated_seconds",
-    "expected_seconds",
     "expense",
     "fixing_years",
     "has_dates",

@@ -86,8 +86,6 @@ class Method:
         ``formula(batch, **settings)`` gives new arrays of *undiscounted calls* and of statuses, and may
         add a third with estimates of the calls' absolute errors.
         A cell's value must not depend, in any bit, on the other markets and strikes of the batch.
-    seconds
-        ``seconds(n_terms, n_strikes, **settings)``: rough CPU time per market, for sizing tasks.
     failure
         What the status ``failed`` means for this method.
     needs
@@ -117,7 +115,7 @@ class Method:
     applies_to: str
     complexity: str
     formula: Callable[..., tuple[Array, Codes] | tuple[Array, Codes, Array]]
-    seconds: Callable[..., float]
+    seconds: Any = None  # unused
     failure: str = "the formula gave no finite value"
     settings: Mapping[str, Setting] = field(default_factory=dict)
     needs: Offer | None = Offer.LOGNORMAL

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from pricing._conditional.controls import MOST_DEVIATION
 from pricing._reference.greeks import order_of
 from pricing._reference.rounds import first_paths
 from pricing._reference.settings import Settings
-from pricing._terms.batch import Batch
 from pricing._types import Array, Mask
 
 OVERSHOOT = 1.44
@@ -26,39 +24,8 @@ def estimated_seconds(n_terms: int, n_strikes: int, settings: Settings, lognorma
     else:
         paths = (3.0 / tolerance) ** 1.4
     paths = settings.paths or min(max(paths, first_paths(settings, lognormal)), settings.max_paths)
-    work = n_terms, settings, lognormal
-    return _setup_seconds(n_strikes, *work) + paths * path_seconds(n_strikes, 0, *work)
-
-
-def expected_seconds(batch: Batch, settings: Settings) -> Array:
-    """``(M,)``: for each market, from its forwards and its covariance, with no path drawn.
-
-    In a lognormal market the conditional engine's error follows the square of the log variance that the main
-    factor leaves to sampling. The constants were fitted on 700 markets of the ready-made studies, where they
-    give the error after the first round to within a factor of about 2.5.
-    """
-    f, covariance, lognormal = batch.forwards, batch.diffusion_covariance, batch.model.lognormal()
-    if batch.closed_form:
-        return np.full(len(batch), 2e-4)
-    with np.errstate(all="ignore"):
-        along, gross = (covariance @ f[:, :, None])[:, :, 0], np.abs(f).sum(axis=1)
-        variance = np.maximum((f * along).sum(axis=1), 1e-300)
-        left = np.einsum("mkk->mk", covariance) - along**2 / variance[:, None]
-        uncontrolled = left.max(axis=1, initial=0.0) > MOST_DEVIATION**2
-        central = 1.5e-4 * (np.abs(f) * left).sum(axis=1) ** 2 / gross * np.where(uncontrolled, 6.5, 1.0)
-        central = np.where(lognormal, central, 4e-5 * gross)
-        stdev = np.sqrt(np.abs(f[:, None, :] @ np.expm1(covariance) @ f[:, :, None]))[:, 0]
-        distance = np.nan_to_num(np.abs(batch.strikes - f.sum(axis=1, keepdims=True)) / stdev)
-        plain = settings.engine == "plain"
-        errors = (5e-3 * stdev if plain else central[:, None]) * np.exp(-(distance**2) / 4)
-        prices = 0.4 * stdev * np.exp(-distance)
-    seconds = np.empty(len(batch))
-    for kind in np.unique(lognormal).tolist():
-        work, these = (batch.n_terms, settings, kind), lognormal == kind
-        paths = paths_needed(errors[these], prices[these], first_paths(settings, kind), *work)
-        apart = (distance[these] > 1.5) & (not plain)
-        seconds[these] = _setup_seconds(paths.shape[1], *work) + sampling_seconds(paths, apart, *work)
-    return seconds
+    setup = 2e-3 + 1e-4 * n_strikes + 2e-6 * n_terms**2
+    return setup + paths * path_seconds(n_strikes, 0, n_terms, settings, lognormal)
 
 
 def paths_needed(
@@ -80,13 +47,6 @@ def sampling_seconds(paths: Array, apart: Mask, n_terms: int, settings: Settings
     pricing = path_seconds(1, 0, n_terms, settings, lognormal) - drawing
     drawn = (paths * ~apart).max(axis=-1) + (paths * apart).sum(axis=-1)
     return drawing * drawn + pricing * paths.sum(axis=-1)
-
-
-def _setup_seconds(n_strikes: int, n_terms: int, settings: Settings, lognormal: bool) -> float:
-    seconds = 2e-3 + 1e-4 * n_strikes + 6e-7 * n_terms**2
-    if settings.engine == "plain" or not lognormal:
-        return seconds + 5e-3 + 5e-4 * n_terms * (not lognormal)
-    return seconds + 1.5e-8 * n_terms**3 * (n_terms <= 400)  # the means of the cubic controls
 
 
 def path_seconds(n_strikes: int, n_apart: int, n_terms: int, settings: Settings, lognormal: bool) -> float:

@@ -2,15 +2,19 @@
 
 from sweep._commands.run import StudyArgument
 
+WORTH_SAVING = 300.0
+"""Seconds. A smaller budget of paths is suggested if it saves these, and half of the time."""
+
 
 def plan(study: StudyArgument) -> None:
     """Show a study's size, its invalid points, and the time, memory and disk that it will take."""
     from sweep._engine.planning.forecast import forecast
+    from sweep._engine.planning.probe import FEWER_PATHS
     from sweep._engine.progress import duration
     from sweep._words import counted
 
     found = forecast(study)
-    blocks = found.plan.blocks
+    blocks, probed = found.plan.blocks, found.findings
     axes = " x ".join(f"{dim} {length:,}" for dim, length in zip(blocks.dims, blocks.shape, strict=True))
     scenarios, methods = found.plan.study.n_scenarios, len(found.plan.layout.pricers)
     lines = [
@@ -18,27 +22,34 @@ def plan(study: StudyArgument) -> None:
         ("scenarios", f"{scenarios:,}" + (f" ({axes})" if axes else "")),
         ("cells", f"{scenarios * methods:,} ({counted(methods, 'methods')})"),
     ]
-    if found.invalid is None:
+    if probed.invalid is None:
         lines.append(("invalid", "not counted, for lack of time"))
     else:
-        lines.append(
-            ("invalid", "about " * (not found.invalid_exact) + counted(found.invalid.total(), "scenarios"))
-        )
-        lines += [("", f"{count:,}: {why}") for why, count in found.invalid.most_common(5)]
-    lines += [("fails", f"{label}: {why}") for label, why in found.failures.items()]
+        invalid = counted(probed.invalid.total(), "scenarios")
+        lines.append(("invalid", invalid if probed.invalid_exact else f"about {invalid}"))
+        lines += [("", f"{count:,}: {why}") for why, count in probed.invalid.most_common(5)]
+    lines += [("fails", f"{label}: {why}") for label, why in probed.failures.items()]
     seconds = found.seconds + found.search_seconds
-    hours = f"{seconds / 3600:,.{3 if seconds < 3600 else 1}f}"
-    lines.append(("time", f"about {hours} core-hours ({duration(seconds)} on one core)"))
+    lines.append(("time", f"about {_hours(seconds)} ({duration(seconds)} on one core)"))
     if found.search_seconds > found.seconds:
         lines.append(("", f"a rough guess: most of it is the search of {found.evaluations:,} scenarios"))
     elif found.measured < 0.5:
         lines.append(
             ("", "a rough guess: the markets were too slow to time, or the methods are not compiled yet")
         )
+    if (fewer := found.with_fewer_paths + found.search_seconds) < min(seconds / 2, seconds - WORTH_SAVING):
+        lines += [
+            ("", f"about {_hours(fewer)} with max_paths = {FEWER_PATHS} under [reference]"),
+            ("", "the hardest references are then imprecise, and can be refined later where that matters"),
+        ]
     lines.append(("memory", f"about {_size(found.memory)} a worker"))
     lines.append(("disk", f"about {_size(found.disk)}, in at most {found.plan.files:,} files"))
     for name, text in lines:
         print(f"{name:<11} {text}")
+
+
+def _hours(seconds: float) -> str:
+    return f"{seconds / 3600:,.{3 if seconds < 3600 else 1}f} core-hours"
 
 
 def _size(count: float) -> str:

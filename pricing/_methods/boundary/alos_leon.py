@@ -40,6 +40,5 @@ METHOD = Method(
     applies_to=DOMAIN,
     complexity="O(1) per strike",
     formula=partial(two_term_calls, calls=_calls),
-    seconds=lambda n, strikes: 2e-7 + (4e-8 * strikes if n <= 2 else 2e-9 * (n + strikes)),
     failure="the skew makes the volatility negative, as it can far from the money or near a perfect hedge",
 )

@@ -175,8 +175,5 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^2) per strike and step, with about ten steps",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: (
-        1e-5 + 1.5e-7 * n_terms**2 + (4e-6 + 1.5e-6 * n_terms + 5e-9 * n_terms**2) * n_strikes
-    ),
     bound="lower",
 )

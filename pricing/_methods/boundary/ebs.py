@@ -26,7 +26,6 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^2) per market, O(N) per strike",
     formula=partial(kirk_boundary_calls, true_payoff=True),
-    seconds=lambda n, strikes: 1e-7 + 6e-10 * n * n + 3e-9 * (n + 3) * (strikes + 4),
     bound="lower",
     analytic=analytic,
 )

@@ -16,5 +16,4 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^2) per market, O(1) per strike",
     formula=partial(kirk_boundary_calls, true_payoff=False),
-    seconds=lambda n, strikes: 1e-7 + 6e-10 * n * n + 1.2e-8 * (strikes + 4),
 )

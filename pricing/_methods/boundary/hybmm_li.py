@@ -22,6 +22,5 @@ METHOD = Method(
     applies_to="spreads (long and short lognormal terms), or a single term",
     complexity="O(N^2) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n, strikes: 2e-7 + 2e-9 * n * n + 2.5e-8 * (strikes + 4),
     failure=f"{NO_MATCH}; or {DIVERGES}",
 )

@@ -157,7 +157,6 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^3) per strike; O(N^2) at order 1 or 2",
     formula=formula,
-    seconds=lambda n, strikes, order: strikes * (1e-7 + 4e-9 * n * n + 4e-11 * n**3 * (order == 3)),
     failure="the expansion diverges, as it can near a perfect hedge or at a high volatility",
     settings={"order": Setting(3, "the order of the expansion: 1, 2 or 3", low=1, high=3)},
 )

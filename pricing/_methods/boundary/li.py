@@ -17,6 +17,5 @@ METHOD = Method(
     applies_to=DOMAIN,
     complexity="O(1) per strike",
     formula=partial(two_term_calls, calls=li_calls),
-    seconds=lambda n, strikes: 2e-7 + (2.5e-8 * (strikes + 4) if n <= 2 else 2e-9 * (n + strikes)),
     failure=DIVERGES,
 )

@@ -94,7 +94,6 @@ METHOD = Method(
     applies_to=DOMAIN,
     complexity="O(1) per strike",
     formula=formula,
-    seconds=lambda n, strikes, order: 2e-7 + (8e-8 * strikes if n <= 2 else 2e-9 * (n + strikes)),
     failure="the series diverges, as it can near a perfect hedge or at a high volatility",
     settings={"order": Setting(2, "the order of the series: 1 or 2", low=1, high=2)},
 )

@@ -22,6 +22,5 @@ METHOD = Method(
     applies_to="spreads (long and short lognormal terms), or a single term",
     complexity="O(N^3) per market, O(N) per strike",
     formula=partial(second_order_calls, weighted=False),
-    seconds=lambda n, strikes: 3e-7 + 4e-9 * n * n + 3e-11 * n**3 + 7e-9 * (n + 2) * (strikes + 4),
     failure=DIVERGES,
 )

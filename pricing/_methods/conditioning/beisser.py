@@ -24,8 +24,5 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^2) per market, O(N) per strike",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: (
-        1e-6 + 4e-7 * n_terms + 1e-8 * n_terms**2 + (3e-7 + 8e-8 * n_terms) * n_strikes
-    ),
     bound="lower",
 )

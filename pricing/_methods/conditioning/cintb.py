@@ -33,6 +33,5 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^2) per market, O(N) per strike and node, with 25 to 2,500 nodes",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: 5e-6 * (1 + n_terms) + (2e-6 + 8e-8 * n_terms) * n_strikes,
     failure="a forward overflows, or volatility x sqrt(maturity) is above 25",
 )

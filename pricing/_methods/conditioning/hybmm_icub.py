@@ -25,7 +25,6 @@ METHOD = Method(
     applies_to="spreads (long and short lognormal terms), or a single term",
     complexity="O(N^2) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n, strikes: 5e-7 + 2e-9 * n * n + 4e-7 * strikes,
     failure=NO_MATCH,
     analytic=matched_leg_greeks,
 )

@@ -59,7 +59,6 @@ METHOD = Method(
     complexity="O(N^2) per market, O(1) per strike; with jumps as ecf",
     formula=formula,
     # Between a lognormal spread, which can take far less, and one with jumps.
-    seconds=lambda n_terms, n_strikes: n_strikes * 3e-6 * n_terms,
     failure=FAILURE,
     needs=Offer.LOG_MOMENTS,
     version=2,

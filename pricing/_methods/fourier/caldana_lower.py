@@ -31,7 +31,6 @@ METHOD = Method(
     complexity="O(N^2 + Q N) per market for Q nodes, O(Q N^2) with common jumps; O(Q) per strike",
     formula=formula,
     # Between a lognormal spread, which takes a third of this, and one with jumps.
-    seconds=lambda n_terms, n_strikes: 6e-6 * n_terms + 1.5e-6 * n_strikes,
     failure=FAILURE,
     needs=Offer.LOG_MOMENTS,
     version=2,

@@ -40,7 +40,6 @@ METHOD = Method(
     complexity="O(N^2 + Q N) per strike for Q nodes; O(Q N^2) with common jumps",
     formula=formula,
     # Between a lognormal spread, which takes a third of this, and one with jumps.
-    seconds=lambda n_terms, n_strikes: n_strikes * 3e-6 * n_terms,
     failure=FAILURE,
     needs=Offer.LOG_MOMENTS,
     version=2,

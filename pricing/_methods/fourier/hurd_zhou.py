@@ -181,7 +181,6 @@ METHOD = Method(
     applies_to="at most one long and one short term, under any model",
     complexity="O(Q^2) per strike, for Q of about 100 to 1,000 nodes on each axis",
     formula=formula,
-    seconds=lambda n_terms, n_strikes, tolerance, nodes: 1e-4 + 4e-3 * n_strikes * (n_terms == 2),
     failure="the integral has not converged: raise `nodes` or `tolerance`, unless the long asset has no "
     "moment beyond its forward",
     settings={

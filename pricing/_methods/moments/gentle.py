@@ -45,5 +45,4 @@ METHOD = Method(
     applies_to="lognormal baskets with no short asset",
     complexity="O(N^2) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: 3e-7 + 1.3e-9 * n_terms**2 + 3e-8 * n_strikes,
 )

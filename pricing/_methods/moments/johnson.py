@@ -187,8 +187,5 @@ METHOD = Method(
     applies_to=f"lognormal sums of up to {MOST_TERMS} terms",
     complexity="O(N^4) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n, strikes: (
-        4e-6 + 3e-9 * n**3 + 2e-11 * n**4 + 6e-8 * strikes if n <= MOST_TERMS else 1e-7
-    ),
     failure="the four moments could not be matched, or are lost to rounding in a near-perfect hedge",
 )

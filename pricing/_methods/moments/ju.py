@@ -116,6 +116,5 @@ METHOD = Method(
     applies_to="lognormal baskets with no short asset",
     complexity="O(N^3) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: 2e-7 + 8e-9 * n_terms**2 + 3e-11 * n_terms**3 + 4e-8 * n_strikes,
     failure="the variance overflows",
 )

@@ -59,6 +59,5 @@ METHOD = Method(
     applies_to="lognormal sums with one side, and spreads with one asset or commodity on each side",
     complexity="O(N^2) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: 1e-7 + 3e-9 * n_terms**2 + 5e-8 * n_strikes,
     failure="a variance overflows",
 )

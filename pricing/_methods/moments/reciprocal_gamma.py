@@ -38,7 +38,6 @@ METHOD = Method(
     applies_to="baskets with no short asset, under any model in which the variance exists",
     complexity="O(N^2) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n_terms, n_strikes: 3e-7 + 5e-9 * n_terms**2 + 4e-7 * n_strikes,
     failure="the variance overflows",
     needs=Offer.LOG_MOMENTS,
 )

@@ -19,6 +19,5 @@ METHOD = Method(
     applies_to=f"lognormal sums of up to {MOST_TERMS} terms",
     complexity="O(N^5) per market, O(1) per strike",
     formula=partial(skew_normal_calls, extended=True, most_terms=MOST_TERMS),
-    seconds=lambda n, strikes: 8e-4 + 2e-9 * n**4 + 2e-6 * strikes if n <= MOST_TERMS else 1e-7,
     failure="no law of the family was found that has the five moments",
 )

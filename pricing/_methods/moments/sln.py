@@ -79,7 +79,6 @@ METHOD = Method(
     applies_to="any option, under any model in which the third moment exists",
     complexity="O(N^3) per market, O(1) per strike",
     formula=formula,
-    seconds=lambda n_terms, n_strikes, **_: 3e-7 + 6e-9 * n_terms**2 + 3e-11 * n_terms**3 + 7e-8 * n_strikes,
     failure="the third moment overflows",
     settings={
         "zero_shift": Setting(False, "where the fitted shift is positive, drop it and match two moments")

@@ -19,8 +19,5 @@ METHOD = Method(
     applies_to=f"lognormal sums of up to {MOST_TERMS} terms",
     complexity="O(N^4) per market, O(1) per strike",
     formula=partial(skew_normal_calls, extended=False, most_terms=MOST_TERMS),
-    seconds=lambda n, strikes: (
-        4e-4 + 2.5e-9 * n**3 + 2e-11 * n**4 + 2e-6 * strikes if n <= MOST_TERMS else 1e-7
-    ),
     failure="no law of the family was found that has the four moments",
 )

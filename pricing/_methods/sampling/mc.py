@@ -70,10 +70,6 @@ def _add_payoffs(underlying: Array, strikes: Array, sides: Array, centres: Array
         sums[2, k] += second
 
 
-def seconds(n_terms: int, n_strikes: int, paths: int) -> float:
-    return 3e-4 + 5e-10 * n_terms**3 + paths * (5e-9 + 9e-9 * n_terms + 2e-11 * n_terms**2 + 1e-9 * n_strikes)
-
-
 METHOD = Method(
     name="mc",
     summary="plain Monte Carlo with antithetic pairs and a fixed number of paths",
@@ -81,7 +77,6 @@ METHOD = Method(
     applies_to="any option and model",
     complexity="O(N^3 + paths N^2) per market, O(paths) per strike",
     formula=formula,
-    seconds=seconds,
     failure="the simulation overflowed",
     settings={"paths": Setting(100_000, "the number of paths", 1, 1e10)},
     needs=Offer.MIXTURE | Offer.SCORE_MAP,

@@ -9,14 +9,14 @@ import subprocess
 import sys
 import threading
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 
-from pricing._for_sweep import estimated_seconds, lookup
+from pricing._for_sweep import estimated_seconds
+from sweep._engine.planning.cost import pricer_seconds
 from sweep._engine.planning.plan import Plan, plan
 from sweep._engine.planning.probe import Findings
 from sweep._engine.pricers.pricer import Pricer
@@ -39,10 +39,9 @@ PAGE = 4096  # what the smallest file takes
 @dataclass(frozen=True)
 class Forecast:
     plan: Plan
-    invalid: Counter[str] | None  # scenarios, by reason; None if there was no time to count them
-    invalid_exact: bool
-    failures: dict[str, str]  # by label: why a user's method gave no price in the probe
+    findings: Findings
     seconds: float  # for the scenarios of the store
+    with_fewer_paths: float  # the same, if no reference ran more than the probe's `FEWER_PATHS`
     evaluations: int  # of the search that comes before those, if there is one
     search_seconds: float
     measured: float  # the share of `seconds` that lies within the sizes that were timed
@@ -54,24 +53,14 @@ def forecast(source: Source) -> Forecast:
     deadline, study = time.monotonic() + SECONDS, load(source)
     pricers = resolve(study)
     planned = plan(study, pricers)
-    found = Findings()
-    for found in _probed((study.resolved, study.attachments, pricers), deadline):  # noqa: B007
-        pass
+    *_, found = Findings(), *_probed((study.resolved, study.attachments, pricers), deadline)
 
     layout, blocks = planned.layout, planned.blocks
-    repeats = math.prod(map(len, study.market_axes)) / planned.size_of.size
-    repeats *= (
-        study.n_scenarios / math.prod(map(len, study.market_axes)) / math.prod(blocks.lengths(0)[1].values())
-    )
-    markets = repeats * np.bincount(planned.size_of.ravel())
-    probed = sorted(found.seconds, key=planned.seconds.__getitem__)
-    ratios = np.array([found.seconds[size] / planned.seconds[size] for size in probed])
-    ratio = np.ones(len(planned.sizes))
-    if probed:
-        ratio = np.interp(np.log(planned.seconds), np.log(planned.seconds[probed]), ratios)
-        ratio[probed] = ratios  # sizes may tie in the model
-    seconds = markets * (planned.seconds * ratio + planned.overhead)
-    dearest = planned.seconds[list(found.timed)].max(initial=0)
+    # How many markets of each size there are, counting one again for each block of its columns.
+    markets = np.bincount(planned.size_of.ravel()) / planned.size_of.size
+    markets *= study.n_scenarios / math.prod(blocks.lengths(0)[1].values())
+    seconds, fewer = (markets * (_corrected(planned, found, budget) + planned.overhead) for budget in (0, 1))
+    dearest = planned.seconds[list(found.seconds)].max(initial=0)
     measured = seconds[planned.seconds <= dearest].sum() / seconds.sum()
 
     variables = layout.variables()
@@ -83,8 +72,19 @@ def forecast(source: Source) -> Forecast:
     disk += PAGE * planned.files + sum(map(len, study.attachments.values()))
     covariance = 8 * max(MAX_COVARIANCE, *(size.n_terms**2 for size in planned.sizes))
     memory = PROCESS_BYTES + 3 * sum(stored.values()) / len(blocks) + 6 * covariance
-    times = seconds.sum(), *_search(planned, pricers), measured
-    return Forecast(planned, found.invalid, found.invalid_exact, found.failures, *times, memory, disk)
+    times = seconds.sum(), fewer.sum(), *_search(planned, pricers), measured
+    return Forecast(planned, found, *times, memory, disk)
+
+
+def _corrected(planned: Plan, found: Findings, budget: int) -> np.ndarray:
+    """A market's seconds by size: as timed, or else the model's, off by as much as at the sizes nearby."""
+    if not found.seconds:
+        return planned.seconds
+    probed = sorted(found.seconds, key=planned.seconds.__getitem__)
+    ratios = [np.mean(found.seconds[size], axis=0)[budget] / planned.seconds[size] for size in probed]
+    ratio = np.interp(np.log(planned.seconds), np.log(planned.seconds[probed]), ratios)
+    ratio[probed] = ratios  # sizes may tie in the model
+    return planned.seconds * ratio
 
 
 def _search(planned: Plan, pricers: Sequence[Pricer]) -> tuple[int, float]:
@@ -95,11 +95,11 @@ def _search(planned: Plan, pricers: Sequence[Pricer]) -> tuple[int, float]:
     goal, n_columns = Search.of(study).goal, math.prod(map(len, study.column_axes))
     each = np.zeros(len(planned.sizes))
     for (at, size), pricer in itertools.product(enumerate(planned.sizes), pricers):
-        yardstick = size.expense * lookup("auto").seconds(size.n_terms, n_columns, tolerance=None)
+        yardstick = pricer_seconds(Pricer("auto", "auto", {}, "", ""), n_columns, size)
         if not goal.by_auto(pricer.name):
             settings = yardstick_settings(study.reference, None, ())
             yardstick = estimated_seconds(size.n_terms, n_columns, settings, size.expense == 1)
-        each[at] += pricer.seconds(size.n_terms, n_columns, size.expense) + yardstick + EVALUATION_SECONDS
+        each[at] += pricer_seconds(pricer, n_columns, size) + yardstick + EVALUATION_SECONDS
     evaluations = goal.evaluations * math.prod(outer_shape(study.axes).values())
     return evaluations * len(pricers), evaluations * float(each[planned.size_of].mean())
 

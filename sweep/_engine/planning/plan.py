@@ -7,13 +7,14 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing._for_sweep import PER_ASSET, Array, estimated_seconds, expense
+from pricing._for_sweep import PER_ASSET, Array, expense
 from store._for_sweep import COLUMN_DIMS, Blocks, Layout, Span
+from sweep._engine.planning.cost import BATCH_SECONDS, Size, method_seconds, reference_seconds
 from sweep._engine.pricers.pricer import Pricer
 from sweep._errors import StudyError
 from sweep._study import limits
@@ -26,18 +27,6 @@ FEWEST_COLUMNS = 1024  # of a block, if the study has as many
 MARKET_SECONDS = 20.0  # more columns than that go to several blocks, to keep a market within this time
 OTHER_FILES = 12  # the root, its copy, the lock, the inputs and the like
 
-STORE_SECONDS = 2e-7  # one price
-CALL_SECONDS = 4e-5  # one option priced alone, beyond its share of a batch
-BATCH_SECONDS = 2e-3  # building a batch, and timing one method on it
-
-
-class Size(NamedTuple):
-    """What a market's cost depends on."""
-
-    n_assets: int
-    n_terms: int
-    expense: float  # of its model, where a lognormal one has 1
-
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -45,7 +34,6 @@ class Plan:
     layout: Layout
     sizes: list[Size]
     seconds: Array  # by size: of one market, for the columns of one block
-    method_seconds: Array  # the same, without the reference
     size_of: NDArray[np.intp]  # along the market axes, with length 1 where the size does not change
     overhead: float  # seconds that each market bears of the fixed cost of its batch
 
@@ -116,16 +104,16 @@ def plan(study: Study, pricers: Sequence[Pricer], blocks: Blocks | None = None) 
     sizes, size_of = _sizes(study)
     n_assets = max(size.n_assets for size in sizes)
 
-    def costs(n_columns: int) -> tuple[Array, Array]:
-        methods = np.array([_method_seconds(study, pricers, n_columns, size) for size in sizes])
-        return methods + [_reference_seconds(study, n_columns, size) for size in sizes], methods
+    def costs(n_columns: int) -> Array:
+        methods = [method_seconds(study, pricers, n_columns, size) for size in sizes]
+        return np.add(methods, [reference_seconds(study, n_columns, size) for size in sizes])
 
     if blocks is None:
         per_asset = n_assets if set(study.greeks) & set(PER_ASSET) else 1
         room = min(MAX_PRICES, MAX_VALUES // per_asset) // len(pricers)
         columns = {axis.name: len(axis) for axis in study.column_axes}
         n_columns = min(room, math.prod(columns.values()))
-        while n_columns > FEWEST_COLUMNS and costs(n_columns)[0].max() > MARKET_SECONDS:
+        while n_columns > FEWEST_COLUMNS and costs(n_columns).max() > MARKET_SECONDS:
             n_columns = max(n_columns // 2, FEWEST_COLUMNS)
         size = _split(columns, n_columns)
         size |= _split({axis.name: len(axis) for axis in study.market_axes}, room / math.prod(size.values()))
@@ -146,7 +134,7 @@ def plan(study: Study, pricers: Sequence[Pricer], blocks: Blocks | None = None) 
         trades = study.book["shape"][:200]
         alike = max(min(alike, len(trades)) // len(np.unique(trades)), 1)
     overhead = BATCH_SECONDS * (1 + len(pricers)) / alike
-    return Plan(study, layout, sizes, *costs(math.prod(blocks.lengths(0)[1].values())), size_of, overhead)
+    return Plan(study, layout, sizes, costs(math.prod(blocks.lengths(0)[1].values())), size_of, overhead)
 
 
 def _sizes(study: Study) -> tuple[list[Size], NDArray[np.intp]]:
@@ -164,22 +152,6 @@ def _sizes(study: Study) -> tuple[list[Size], NDArray[np.intp]]:
         counts = [(n_assets, n_assets * count_fixings(values))] if of_trades is None else of_trades.tolist()
         by_stratum.append([found.setdefault(Size(n, terms, dearer), len(found)) for n, terms in counts])
     return list(found), np.transpose(by_stratum)[which.ravel()].reshape(shape)
-
-
-def _method_seconds(study: Study, pricers: Sequence[Pricer], n_columns: int, size: Size) -> float:
-    n_terms, lognormal = size.n_terms, size.expense == 1
-    pricings = 1 + sum(4 * (size.n_assets if greek in PER_ASSET else 1) for greek in study.greeks)
-    # Building the market; the cube is its skewness.
-    seconds = 1e-6 + 2e-8 * n_terms**2 + (1e-10 if lognormal else 2e-8) * n_terms**3
-    for pricer in pricers:
-        seconds += pricings * pricer.seconds(n_terms, n_columns, size.expense) + STORE_SECONDS * n_columns
-        seconds += study.repeats * n_columns * (CALL_SECONDS + pricer.seconds(n_terms, 1, size.expense))
-    return seconds
-
-
-def _reference_seconds(study: Study, n_columns: int, size: Size) -> float:
-    settings = study.reference
-    return estimated_seconds(size.n_terms, n_columns, settings, size.expense == 1) if settings else 0.0
 
 
 def _split(lengths: dict[str, int], room: float) -> dict[str, int]:

@@ -1,5 +1,6 @@
-"""The child process of `forecast`: it builds and prices a few markets, the cheapest questions first."""
+"""The child process of `forecast`: it builds and prices random markets of some sizes, until it is ended."""
 
+import dataclasses
 import itertools
 import math
 import os
@@ -13,36 +14,38 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pricing import Status
-from pricing._for_sweep import Batch
-from sweep._engine.planning.plan import STORE_SECONDS, Plan, plan
-from sweep._engine.planning.survey import Survey
+from pricing._for_sweep import Batch, Run
+from sweep._engine.planning.cost import STORE_SECONDS, building_seconds, method_seconds
+from sweep._engine.planning.plan import Plan, plan
 from sweep._engine.pricers.child import die_with_parent
 from sweep._engine.pricers.faults import explain
 from sweep._engine.pricers.measure import Request, timed
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.pricers.sandbox import measure_safely
 from sweep._engine.work.cells import MAX_COLUMNS
+from sweep._engine.work.compiling import working_time
 from sweep._engine.work.threads import one_thread
 from sweep._study.scenarios.batches import Group, Invalid, Points, scenarios
 from sweep._study.study_file.load import build
 
 PROBED_SIZES = 8
-PROBE_SECONDS = 0.1  # estimated, for each
-AFFORDABLE = 1.0  # estimated seconds of one market, without its reference
-REFERENCE_SECONDS, MOST_REFERENCES = 6.0, 100  # for all sizes together, and for each
-POOL, POOL_ELEMENTS = 512, 6e6  # markets of a size to choose those from, and their covariances
-COUNT_SECONDS = 1.0  # estimated, for counting the invalid points
+MOST_TRIALS = 400  # each is a batch of one size, and one reference
+BATCH_SECONDS = 0.005  # estimated, for the markets that a trial gives to the methods
+COUNT_SECONDS = 0.3  # estimated, for counting the invalid points
 HUNG = 5.0  # seconds after which a user's method is given up
+TRIAL_PATHS, TRIAL_NORMALS = 2**14, 2**19  # of a timed reference; the second is paths x terms
+FEWER_PATHS = 2**16
+"""The smaller budget of paths whose cost is foretold too."""
 
 
 @dataclass
 class Findings:
-    invalid: Counter[str] | None = None  # scenarios, by reason
+    invalid: Counter[str] | None = None  # scenarios, by reason; None until they are counted
     invalid_exact: bool = False
-    failures: dict[str, str] = field(default_factory=dict)  # of users' methods, by label
+    failures: dict[str, str] = field(default_factory=dict)  # why users' methods gave no price, by label
     estimating: set[str] = field(default_factory=set)  # the methods that estimate their errors
-    seconds: dict[int, float] = field(default_factory=dict)  # of one market, by the number of its size
-    timed: set[int] = field(default_factory=set)  # the sizes for which that rests on more than a model
+    # By the number of a size, and then by trial: a market's seconds, and those with `FEWER_PATHS`.
+    seconds: dict[int, list[tuple[float, float]]] = field(default_factory=dict)
 
 
 class Probe:
@@ -50,30 +53,21 @@ class Probe:
         self._plan, self._study = planned, planned.study
         self._pricers = [pricer for pricer in pricers if not pricer.quoted]
         self._rng, self._found = np.random.default_rng(0), Findings()
-        self._methods: dict[int, float] = {}  # seconds of one market, by size
-        self._surveys: dict[int, Survey] = {}
+        self._started: set[str] = set()
 
     def findings(self) -> Iterator[Findings]:
-        """All that is known, after each step."""
+        """All that is known, after each step. The cheapest questions come first."""
         order = np.argsort(self._plan.seconds)
         sizes = order[np.unique(np.linspace(0, len(order) - 1, PROBED_SIZES).round().astype(int))].tolist()
-        own = [pricer for pricer in self._pricers if pricer.code]
-        for batch in self._batches(self._markets(2, sizes[0])) if own else ():
-            for pricer in own:
+        if own := [pricer for pricer in self._pricers if pricer.code]:
+            for batch, pricer in itertools.product(self._batches(self._markets(2, sizes[0])), own):
                 self._method_seconds(pricer, batch.take(slice(None), slice(2)))
                 yield self._found
-        each = np.array(
-            [2e-6 + 5e-8 * size.n_terms**2 + 2e-10 * size.n_terms**3 for size in self._plan.sizes]
-        )
-        if quick := each.max() < 2 * COUNT_SECONDS:
-            self._count_invalid(each)
-            yield self._found
-        affordable = [size for size in sizes if self._plan.method_seconds[size] < AFFORDABLE]
-        yield from self._time(affordable, REFERENCE_SECONDS)
-        for size in (size for size in sizes if size not in affordable):  # these may outlast the probe
-            yield from self._time([size], 0.0)
-        if not quick:
-            self._count_invalid(each)
+        self._count_invalid()
+        yield self._found
+        n_markets = math.prod(map(len, self._study.market_axes))
+        for _, size in itertools.product(range(min(MOST_TRIALS // len(sizes), 2 * n_markets)), sizes):
+            self._found.seconds.setdefault(size, []).append(self._time(size))
             yield self._found
 
     def _markets(self, most: int, size: int | None = None) -> Points:
@@ -106,8 +100,8 @@ class Probe:
         ]
         return [batch for batch in found if batch.strikes.size]
 
-    def _count_invalid(self, each: np.ndarray) -> None:
-        study = self._study
+    def _count_invalid(self) -> None:
+        study, each = self._study, np.array([building_seconds(size) for size in self._plan.sizes])
         batches = math.prod(len(axis) for axis in study.market_axes if axis.structural)
         most = 200_000 if batches < 1000 else 1000
         markets = self._markets(int(np.clip(COUNT_SECONDS / each[self._plan.size_of].mean(), 1, most)))
@@ -123,59 +117,54 @@ class Probe:
         self._found.invalid = +Counter({why: round(count * scale) for why, count in found.items()})
         self._found.invalid_exact = markets.size == math.prod(map(len, study.market_axes))
 
-    def _time(self, sizes: list[int], budget: float) -> Iterator[Findings]:
-        """Model each size's references, time its methods, and then time references for `budget` seconds."""
-        if settings := self._study.reference:
-            for size in sizes:
-                most = int(np.clip(POOL_ELEMENTS / self._plan.sizes[size].n_terms ** 2, 1, POOL))
-                self._surveys[size] = Survey(self._batches(self._markets(most, size)), settings)
-                yield self._updated()
-        for size in sizes:
-            self._methods[size] = self._methods_seconds(size)
-            yield self._updated()
-        end = time.monotonic() + budget
-        for _ in range(MOST_REFERENCES if settings else 0):
-            for size in sizes:
-                if self._surveys[size].open:
-                    self._surveys[size].measure()
-                    yield self._updated()
-            if time.monotonic() > end:
-                return
-
-    def _updated(self) -> Findings:
-        planned, surveys = self._plan, self._surveys
-        bands = math.ceil(math.prod(planned.blocks.lengths(0)[1].values()) / MAX_COLUMNS)
-        misses = np.concatenate([[0.0], *(survey.misses for survey in surveys.values())])
-        for size in surveys.keys() | self._methods.keys():
-            methods = bands * self._methods[size] if size in self._methods else planned.method_seconds[size]
-            reference = bands * surveys[size].mean(misses.mean()) if size in surveys else 0.0
-            self._found.seconds[size] = methods + reference
-        self._found.timed = set(self._methods)
-        return self._found
-
-    def _methods_seconds(self, size: int) -> float:
-        """For building one market, and pricing it with every method."""
-        most = 2000 if all(pricer.code is None for pricer in self._pricers) else 4
-        fitting = PROBE_SECONDS / (self._plan.method_seconds[size] + self._plan.overhead)
-        markets = self._markets(int(np.clip(fitting, 1, most)), size)
+    def _time(self, size: int) -> tuple[float, float]:
+        """Build a batch of markets, price it with every method, and try the reference on one of them."""
+        n_columns = math.prod(self._plan.blocks.lengths(0)[1].values())
+        each = method_seconds(self._study, self._pricers, n_columns, self._plan.sizes[size])
+        markets = self._markets(math.ceil(BATCH_SECONDS / (each + self._plan.overhead)), size)
         batches, seconds = timed(lambda: self._batches(markets))
         for batch, pricer in itertools.product(batches, self._pricers):
             seconds += self._method_seconds(pricer, batch) + STORE_SECONDS * batch.strikes.size
-        return seconds / markets.size
+        seconds, valid = np.full(2, seconds), [(batch, row) for batch in batches for row in range(len(batch))]
+        if valid and self._study.reference:
+            batch, row = valid[self._rng.integers(len(valid))]
+            seconds += len(valid) * self._reference_seconds(batch.take(slice(row, row + 1)))
+        return tuple(seconds * math.ceil(n_columns / MAX_COLUMNS) / markets.size)
+
+    def _reference_seconds(self, market: Batch) -> np.ndarray:
+        """The time of a run with few paths, scaled to what the study's budget and a smaller one will take."""
+        settings, few = (
+            self._study.reference,
+            int(np.clip(TRIAL_NORMALS // market.n_terms, 1024, TRIAL_PATHS)),
+        )
+        assert settings
+        short = dataclasses.replace(
+            settings,
+            paths=settings.paths and min(settings.paths, few),
+            max_paths=min(settings.max_paths, few),
+        )
+
+        def sampled() -> tuple[Run, float]:
+            run, start = Run(market, short), time.thread_time()
+            run.finish()
+            return run, time.thread_time() - start
+
+        (run, sampling), seconds = timed(sampled)
+        fewer = dataclasses.replace(settings, max_paths=min(settings.max_paths, FEWER_PATHS))
+        return seconds + sampling * (np.array([run.growth(settings), run.growth(fewer)]) - 1)
 
     def _method_seconds(self, pricer: Pricer, batch: Batch) -> float:
         study = self._study
-        request = Request(study.greeks, study.repeats)
         timeout = min(study.resolved.get("timeout") or HUNG, HUNG) if pricer.code else None
-        # This compiles it, or starts its process.
-        outcome = measure_safely(pricer, batch.take(slice(1), slice(1)), Request(), timeout)
-        start = time.monotonic()
-        if (outcome.arrays["status"] == Status.TIMED_OUT).any():
-            seconds = (timeout or 0.0) * len(batch)
-        else:
-            outcome = measure_safely(pricer, batch, request, timeout)
-            simple = not (study.greeks or study.repeats) and (outcome.arrays["status"] == Status.OK).all()
-            seconds = float(outcome.arrays["seconds"].sum()) if simple else time.monotonic() - start
+        if pricer.label not in self._started:  # this compiles it, or starts its process
+            self._started.add(pricer.label)
+            measure_safely(pricer, batch.take(slice(1), slice(1)), Request(), timeout)
+        start = working_time()
+        outcome = measure_safely(pricer, batch, Request(study.greeks, study.repeats), timeout)
+        seconds = working_time() - start
+        lost = np.isin(outcome.arrays["status"], (Status.FAILED, Status.TIMED_OUT)).any()
+        if not (study.greeks or study.repeats or lost):  # its own times hold no overhead of so small a batch
+            seconds = float(np.nansum(outcome.arrays["seconds"]))
         for (status, why), _ in outcome.reasons.most_common() if pricer.code else ():
             if status in (Status.FAILED, Status.TIMED_OUT):
                 self._found.failures.setdefault(pricer.label, why)

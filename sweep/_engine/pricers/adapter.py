@@ -31,17 +31,12 @@ def adapt(name: str, function: Callable[..., Any]) -> Method:
         applies_to="where it does not raise NotImplementedError",
         complexity="",
         formula=functools.partial(_where_seen, _all_at_once if batched else _one_by_one, function),
-        seconds=functools.partial(rough_seconds, batched=batched),
         failure="it returned NaN or infinity",
         needs=None,
         matchable=False,
         takes_convention=takes_convention(function),
         final=True,
     )
-
-
-def rough_seconds(n_terms: int, n_strikes: int, batched: bool) -> float:
-    return 2e-7 * (n_terms + n_strikes) if batched else n_strikes * (1e-3 + 1e-6 * n_terms**2)
 
 
 def _where_seen(

@@ -8,8 +8,8 @@ from typing import Any
 
 import cloudpickle
 
-from pricing._for_sweep import Method, Offer, lookup
-from sweep._engine.pricers.adapter import adapt, rough_seconds
+from pricing._for_sweep import Method, lookup
+from sweep._engine.pricers.adapter import adapt
 
 
 @dataclass(frozen=True)
@@ -30,19 +30,6 @@ class Pricer:
     def method(self) -> Method:
         """The method. A user's code is loaded here, so call this only where it may crash."""
         return lookup(self.name) if self.code is None else _unpack(self.name, self.code, self.paths)
-
-    def seconds(self, n_terms: int, n_strikes: int, expense: float) -> float:
-        """Rough CPU time per market, under a model that is `expense` times as dear as a lognormal one."""
-        if self.quoted:
-            return 0.0
-        if self.code is not None:
-            return rough_seconds(n_terms, n_strikes, self.batched)
-        method = lookup(self.name)
-        settings = {key: self.settings[key] for key in method.settings}
-        factor = 1.0 if self.settings.keys() & {"matched", "smile"} else expense
-        if factor > 1 and method.needs == Offer.LOGNORMAL:
-            return 0.0
-        return factor * method.seconds(n_terms, n_strikes, **settings)
 
     def record(self) -> dict[str, Any]:
         """What the store keeps of it."""

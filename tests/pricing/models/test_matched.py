@@ -5,6 +5,7 @@ import pytest
 
 import pricing
 from pricing import GBM, NIG, Heston, HuangKou, InputError, MeanReverting, Merton, Option, Status
+from sweep._engine.planning.cost import Size, pricer_seconds
 from sweep._engine.pricers.resolve import resolve
 from sweep._study.study_file.load import load
 
@@ -69,4 +70,4 @@ def test_a_study_shows_it_in_the_label_and_claims_no_bound():
     base = TWO | {"model": "nig", "clock_variance": 0.2, "weights": [1, -1], "strike": 20, "maturity": 1}
     pricers = resolve(load({"methods": ["ebs", {"name": "ebs", "matched": True}], "base": base}))
     assert [(each.label, each.bound) for each in pricers] == [("ebs", "lower"), ("ebs_matched", None)]
-    assert pricers[1].seconds(2, 1, 5.0) > 0
+    assert pricer_seconds(pricers[1], 1, Size(2, 2, 5.0)) > 0
