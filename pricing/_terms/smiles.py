@@ -6,6 +6,7 @@ from pricing._models.smiles.shapes import at_score
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
 from pricing._terms.batch import Batch
+from pricing._terms.strip import parts_of
 from pricing._types import Array, Mask
 
 CONVENTIONS = ("atm", "moneyness")
@@ -53,6 +54,8 @@ def beyond_quotes(batch: Batch) -> Mask:
     surfaces = getattr(batch.model, "smile", None)
     if surfaces is None or np.isinf(surfaces.slices.quoted_scores).all():
         return marked
+    if batch.strip is not None:
+        return np.any([beyond_quotes(part.batch) for part in parts_of(batch)], axis=0)
     step = max(1, 2048 // batch.n_terms)  # which bounds the memory of the tables
     for start in range(0, len(batch), step):
         rows = slice(start, start + step)

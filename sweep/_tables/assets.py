@@ -1,5 +1,6 @@
 """The table of a market's assets."""
 
+import dataclasses
 import math
 from collections.abc import Collection
 from typing import Any
@@ -109,6 +110,9 @@ def read_assets(
     named = Source.of(source).columns
     own = [key for key in per_asset if key not in ASSETS.by_name and (key not in given or key in named)]
     schema = ASSETS.adding(*(Column(key, NUMBER, "A parameter of the model.") for key in own))
+    if "smile" in given:
+        optional = dataclasses.replace(schema.by_name["volatility"], optional_cells=True, suspect=None)
+        schema = schema.adding(optional)
     table = read_table(source, schema, given if weighted else {*given, "weight"})
     if "name" not in table.at and not table.header.cells[0]:
         table.at["name"] = 0  # an index, as pandas writes it
@@ -119,6 +123,8 @@ def read_assets(
     table.refuse_strays()
     found = {"names": _names(table)}
     found |= {key: table.values(key) for key in table.at if key not in ("name", "weight", "side")}
+    if "volatility" in found:  # zero holds the place of a smile
+        found["volatility"] = [value or 0.0 for value in found["volatility"]]
     if weighted:
         found["weights"] = _weights(table, found["names"][-1])
     table.close()

@@ -11,7 +11,7 @@ from sweep._words import counted
 log = logging.getLogger("sweep")
 
 LOGGED = 20  # skipped trades, or columns of a table
-KINDS = ("warnings", "skipped", "inputs", "account")
+KINDS = ("warnings", "skipped", "inputs", "account", "smiles")
 Notes = dict[str, list[Any]]
 _open: ContextVar[Notes | None] = ContextVar("notes", default=None)
 

@@ -5,7 +5,6 @@ With ``n = exp(-volatility_decay (expiry - t))``, ``l`` the `far_volatility_rati
 The scale ``s`` gives it its implied volatility at its option's expiry.
 """
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Self
@@ -14,6 +13,7 @@ import numpy as np
 
 from pricing._fields import per_asset
 from pricing._models.lognormal import GBM
+from pricing._models.smiles.surfaces import Surfaces
 from pricing._numerics.compiled import kernel
 from pricing._types import Array, Indices, Numbers
 
@@ -51,6 +51,10 @@ class FuturesContracts(GBM):
             .replace(expiry=self.expiry - passed, option_expiry=self.option_expiry - passed)
         )
 
+    def _at_the_money(self, surfaces: Surfaces) -> Self:
+        quoted = np.array([*(each.volatilities[0] for each in surfaces.members), 0.0])[surfaces.index]
+        return self.replace(volatility=np.where(surfaces.index < 0, self.volatility, surfaces.scale * quoted))
+
     def correlation_slopes(self) -> Array:
         apart = self.commodity[:, :, None] != self.commodity[:, None, :]
         return apart * decay_between(self.delivery, self.correlation_decay)
@@ -73,8 +77,7 @@ class FuturesContracts(GBM):
                     value.take(assets, axis=1) if spec.rank == 1 else value.take(assets, 1).take(assets, 2)
                 )
         if self.smile is not None:
-            index, scale = (each.take(assets, axis=1) for each in (self.smile.index, self.smile.scale))
-            changes["smile"] = dataclasses.replace(self.smile, index=index, scale=scale)
+            changes["smile"] = self.smile[:, assets]
         return self.replace(names=tuple((self.names or ())[asset] for asset in assets), **changes)
 
     def covariance_of(self, assets: Indices, times: Array) -> Array:

@@ -1,5 +1,6 @@
 """Futures curves of some commodities."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +10,13 @@ import numpy as np
 from pricing._dates import Calendar
 from pricing._fields import PSD_TOLERANCE, lazy, per_asset, require
 from pricing._models.futures.contracts import FuturesContracts, decay_between
+from pricing._models.futures.smiles import on_table
 from pricing._models.futures.table import Contract, FuturesTable
 from pricing._models.lognormal import GBM
-from pricing._types import Array, InputError, Numbers, suggest
+from pricing._models.smiles.model import WithSmiles
+from pricing._models.smiles.quotes import Smile, smiles_of
+from pricing._models.smiles.surfaces import Smiles
+from pricing._types import Array, InputError, Mask, Numbers, suggest
 from pricing._unit_warnings import unit_warnings
 
 CURVE_PARAMETERS = ("volatility_decay", "far_volatility_ratio", "far_correlation", "correlation_decay")
@@ -30,6 +35,9 @@ class Futures(GBM):
         A DataFrame or a list of rows, with ``commodity``, ``contract`` (the delivery month), ``expiry``,
         ``price`` and ``volatility``, which is implied up to ``option_expiry`` if that is given. Without that
         column, the parameter `volatility` gives one for each commodity.
+    smile
+        As in `GBM`, but a row names a ``commodity`` and a ``contract``. It takes the place of that contract's
+        volatility, and has the same shape at all of its fixings.
     volatility_decay
         Per year: how fast a contract's volatility falls with its time to expiry (0). An option on two
         contracts of a commodity needs this or `correlation_decay`, if only as 0.
@@ -82,6 +90,12 @@ class Futures(GBM):
                 "fx", f"{self.fx!r} is not defined on futures curves: make each contract an asset"
             )
 
+    def _take_smiles(self) -> None:
+        """Keep the contracts' smiles for `contracts`. No commodity has one of its own."""
+        members = on_table(smiles_of(self.smile), self.futures)
+        vars(self)["smile"] = Smiles(members, np.full(len(self.names or ()), -1))
+        super(WithSmiles, self).__post_init__()
+
     def _one_of(self, keys: tuple[str, ...]) -> None:
         """The table gives the prices, and each contract is checked for its volatility when it is used."""
 
@@ -100,10 +114,20 @@ class Futures(GBM):
         for key, spec in self.specs().items():
             if spec.rank < 2 and (value := getattr(self, key)) is not None:
                 fields[key] = value[..., owners] if spec.rank and np.ndim(value) else value
-        fields["volatility"] = _volatilities(used, fields.get("volatility")) * fields.pop("volatility_scale")
+        scale = fields.pop("volatility_scale")
         delivery = np.array([each.month for each in used]) / 12
         expiry = calendar.years("futures", np.array([each.expiry for each in used]))
         option_expiry = calendar.years("futures", np.array([each.option_expiry for each in used]))
+        smiles = self._smiles_of(used, calendar)
+        for place, smile in smiles.items():
+            if smile.expiries[0].time is not None:
+                option_expiry[place] = min(smile.expiries[0].time, expiry[place])
+        # A volatility whose option has expired holds up to the expiry of the contract.
+        option_expiry = np.where(option_expiry > 0, option_expiry, np.maximum(expiry, 0.0))
+        smiled = np.isin(np.arange(len(used)), list(smiles))
+        fields["volatility"] = _volatilities(used, fields.get("volatility"), smiled) * scale
+        if self.smile_convexity is not None:
+            fields["smile"] = _expiring(smiles, option_expiry, scale)
         decay = decay_between(delivery, np.zeros(len(used)) + fields.get("correlation_decay", 0.0))
         return FuturesContracts(
             **fields,
@@ -113,9 +137,14 @@ class Futures(GBM):
             commodity=np.argmax(owners[:, None] == owners, axis=1),
             delivery=delivery,
             expiry=np.maximum(expiry, 0.0),
-            # A volatility whose option has expired holds up to the expiry of the contract.
-            option_expiry=np.where(option_expiry > 0, option_expiry, np.maximum(expiry, 0.0)),
+            option_expiry=option_expiry,
         )
+
+    def _smiles_of(self, used: Sequence[Contract], calendar: Calendar) -> dict[int, Smile]:
+        """By their places, the smiles of those contracts that have one."""
+        members = () if self.smile is None else self.smile.members
+        named = {f"{smile.name} {smile.contract}": smile for smile in members}
+        return {place: named[each.name].on(calendar) for place, each in enumerate(used) if each.name in named}
 
     def _correlation(self, owners: Any, decay: Array) -> Array:
         across = (
@@ -151,13 +180,25 @@ def _prices(used: Sequence[Contract], shift: Numbers) -> Array:
     return prices
 
 
-def _volatilities(used: Sequence[Contract], of_commodities: Numbers) -> Array:
+def _expiring(smiles: dict[int, Smile], option_expiry: Array, scale: Numbers) -> Smiles:
+    """The smiles at their options' expiries. A contract that expires today has no use for one."""
+    index, members = np.full(len(option_expiry), -1), []
+    for place, smile in smiles.items():
+        if (years := float(option_expiry[place])) > 0:
+            index[place] = len(members)
+            members.append(dataclasses.replace(smile, expiries=(smile.expiries[0]._replace(time=years),)))
+    return Smiles(tuple(members), index, scale)
+
+
+def _volatilities(used: Sequence[Contract], of_commodities: Numbers, smiled: Mask) -> Array:
+    """The implied volatilities. That of a contract which is `smiled` only holds its place."""
     quoted = np.array([each.volatility for each in used])
     if of_commodities is not None:
         if not np.isnan(quoted).all():
             mend = "remove one of them; volatility_scale stresses the table's"
             raise InputError("volatility", f"is also a column of futures: {mend}")
         return np.zeros(len(used)) + of_commodities
+    quoted[smiled] = 0.0
     if np.isnan(quoted).any():
         bare = used[int(np.isnan(quoted).argmax())]
         raise InputError("futures", f"{bare.name} has no volatility: give it one, or give the key volatility")

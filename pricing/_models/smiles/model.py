@@ -57,7 +57,7 @@ class WithSmiles(Model):
         if self.smile is None or isinstance(self.smile, Smiles):
             super().__post_init__()
         else:
-            self._with_rows()
+            self._take_smiles()
         free = self.smile_convexity**2 * (1 + np.abs(self.smile_skew)) <= 4 + 1e-12
         reason = "may give a negative density: keep smile_convexity^2 (1 + |smile_skew|) at most 4"
         require("smile_convexity", free, 1, reason)
@@ -67,10 +67,12 @@ class WithSmiles(Model):
             )
             raise InputError("fx", f"{self.fx!r} cannot be used with a smile: {mend}")
 
-    def _with_rows(self) -> None:
+    def _take_smiles(self) -> None:
         """Check the other parameters, and find each asset's smile among the rows."""
         given, members = vars(self), smiles_of(self.smile)
         quoted = [each.name for each in members]
+        if any(each.contract for each in members):
+            raise InputError("smile", "names a contract, which needs futures: give asset and expiry instead")
         stated = [key for key in ("volatility", "volatility_curve") if given[key] is not None]
         given["smile"] = None
         if "volatility_curve" not in stated:
@@ -149,7 +151,9 @@ class WithSmiles(Model):
         index, members = np.full(given.shape, -1), []
         for place in np.unique(given[given >= 0]):
             markets, assets = np.nonzero(given == place)
-            smile = self._expiring(smiles.members[place], markets[0], assets[0])
+            smile = smiles.members[place]
+            if any(each.time is None for each in smile.expiries):
+                raise InputError("smile", f"a row of {smile.name} has no expiry: give a date, or years")
             keys = self._strike_scales(smile, markets, assets)
             for key in np.unique(keys, axis=0) if keys.size else keys[:1]:
                 same = (keys == key).all(axis=1)
@@ -160,12 +164,6 @@ class WithSmiles(Model):
                     at_fault = (index == len(members)).any(axis=1)
                     raise InputError(error.key, error.reason, None if at_fault.all() else at_fault) from None
         return Surfaces.of(tuple(members), index, np.broadcast_to(smiles.scale, given.shape).astype(float))
-
-    def _expiring(self, smile: Smile, market: int, asset: int) -> Smile:
-        """The smile of an asset, with a time for each of its expiries."""
-        if any(each.time is None for each in smile.expiries):
-            raise InputError("smile", f"a row of {smile.name} has no expiry: give a date, or years")
-        return smile
 
     def _strike_scales(self, smile: Smile, markets: Indices, assets: Indices) -> Array:
         """For some assets with this smile, a row of the shift and each expiry's forward, if it needs them."""

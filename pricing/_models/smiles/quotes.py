@@ -13,6 +13,8 @@ from scipy.special import ndtri
 
 from pricing._dates import Calendar, as_day, is_date
 from pricing._fields import as_floats
+from pricing._models.smiles.svi import check_svi
+from pricing._months import checked_delivery, month_name
 from pricing._types import Array, InputError, suggest
 
 AXES = ("strike", "moneyness", "delta")
@@ -90,6 +92,9 @@ class Smile:
 
     name: str
     expiries: tuple[Expiry, ...]
+    contract: str = (
+        ""  # a delivery month or a code; `name` is then the commodity, or empty if the code tells it
+    )
 
     @property
     def dated(self) -> bool:
@@ -97,8 +102,8 @@ class Smile:
 
     def at(self, expiry: Expiry) -> str:
         """The asset and the expiry, for a message."""
-        if expiry.time is None:
-            return self.name
+        if expiry.time is None or self.contract:
+            return f"{self.name} {self.contract}".strip()
         when = expiry.date or (expiry.time if isinstance(expiry.time, str) else f"{expiry.time:.4g} years")
         return f"{self.name} at {when}"
 
@@ -117,7 +122,10 @@ class Smile:
     def rows(self) -> Iterator[dict[str, Any]]:
         """In plain types that `smiles_of` reads back: one row for each expiry and kind of point."""
         for each in self.expiries:
-            head = {"asset": self.name} | ({} if each.time is None else {"expiry": each.time})
+            head = (
+                {"commodity": self.name, "contract": self.contract} if self.contract else {"asset": self.name}
+            )
+            head = {key: value for key, value in (head | {"expiry": each.time}).items() if value}
             if not each.points:
                 yield head | dict(zip(SVI, each.values, strict=True))
             for axis in dict.fromkeys(axis for axis, _ in each.points):
@@ -128,12 +136,14 @@ class Smile:
 
 def smiles_of(given: Any) -> tuple[Smile, ...]:
     """The smiles in a DataFrame, or in a list of rows."""
+    if isinstance(given, tuple) and given and isinstance(given[0], Smile):
+        return given
     if hasattr(given, "to_dict") and hasattr(given, "columns"):
         given = (given.reset_index() if any(given.index.names) else given).to_dict("records")
     if not isinstance(given, list | tuple) or not given or not all(isinstance(row, Mapping) for row in given):
         example = '{"asset": "a", "expiry": 1, "25P": 0.24, "ATM": 0.2, "25C": 0.18}'
         raise InputError("smile", f"must be a DataFrame, or a list of rows such as {example}")
-    found: dict[str, dict[Any, list[tuple[Point | None, float]]]] = {}
+    found: dict[tuple[str, str], dict[Any, list[tuple[Point | None, float]]]] = {}
     for number, row in enumerate(given, start=1):
         filled = {str(key).strip().lower(): value for key, value in row.items() if not _is_blank(value)}
         try:
@@ -143,16 +153,21 @@ def smiles_of(given: Any) -> tuple[Smile, ...]:
             reason = error.reason if error.key == "smile" else error
             raise InputError("smile", f"row {number}: {reason}") from None
         found.setdefault(name, {}).setdefault(time, []).extend(entries)
-    return tuple(_smile(name, expiries) for name, expiries in found.items())
+    return tuple(_smile(Smile(name, (), contract), expiries) for (name, contract), expiries in found.items())
 
 
 def _is_blank(value: Any) -> bool:
     return value is None or (np.ndim(value) == 0 and str(value).strip() in ("", "nan", "NaT", "<NA>"))
 
 
-def _subject(row: Mapping[str, Any]) -> tuple[str, Any]:
-    """The name of a row's asset, and its expiry."""
-    if "asset" not in row:
+def _subject(row: Mapping[str, Any]) -> tuple[tuple[str, str], Any]:
+    """The name of a row's asset with its contract, if any; and its expiry."""
+    name, contract = str(row.get("asset", row.get("commodity", ""))).strip(), ""
+    delivery = checked_delivery(row["contract"]) if "contract" in row else None
+    if delivery is not None:
+        in_code = delivery.root or delivery.any_decade
+        contract = str(row["contract"]).strip().upper() if in_code else month_name(delivery.month)
+    if not name and not (delivery and delivery.root):
         raise InputError("smile", "names no asset: give asset and expiry, or commodity and contract")
     time = row.get("expiry")
     if is_date(time):
@@ -161,7 +176,7 @@ def _subject(row: Mapping[str, Any]) -> tuple[str, Any]:
         if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 < time < math.inf:
             raise InputError("expiry", f"must be a date or a positive number of years, not {time!r}")
         time = float(time)
-    return str(row["asset"]), time
+    return (name, contract), time
 
 
 def _entries(row: Mapping[str, Any]) -> list[tuple[Point | None, float]]:
@@ -215,7 +230,7 @@ def _volatilities(given: Any) -> list[float]:
     return values
 
 
-def _smile(name: str, given: Mapping[Any, Iterable[tuple[Point | None, float]]]) -> Smile:
+def _smile(whose: Smile, given: Mapping[Any, Iterable[tuple[Point | None, float]]]) -> Smile:
     expiries = []
     for time, entries in given.items():
         points, values = zip(*entries, strict=True)
@@ -225,8 +240,9 @@ def _smile(name: str, given: Mapping[Any, Iterable[tuple[Point | None, float]]])
             expiries.append(Expiry(time, *zip(*quotes, strict=True)))
         elif len(points) == len(SVI):
             expiries.append(Expiry(time, (), values))
+            check_svi(whose.at(expiries[-1]), np.array(values))
         else:
-            where = Smile(name, ()).at(Expiry(time, (), ()))
+            where = whose.at(Expiry(time, (), ()))
             raise InputError("smile", f"{where} has SVI parameters and another row too: keep one of them")
     expiries.sort(key=lambda each: (type(each.time).__name__, each.time))
-    return Smile(name, tuple(expiries))
+    return dataclasses.replace(whose, expiries=tuple(expiries))

@@ -12,7 +12,7 @@ from pricing._fields import lazy
 from pricing._models.smiles.fit import Neighbour, crosses, fit
 from pricing._models.smiles.quotes import Expiry, Smile
 from pricing._models.smiles.shapes import score_at
-from pricing._models.smiles.svi import checking_grid, evaluate, svi_shape, total_variance
+from pricing._models.smiles.svi import svi_shape, total_variance
 from pricing._types import Array, InputError
 
 POOR_FIT = 0.005, 0.015
@@ -136,7 +136,7 @@ def fitted(smile: Smile, forwards: tuple[float, ...] = (), shift: float = 0.0) -
         _check_order(slices[i - 1], slices[i], noise=1e-12)
     numbers = [(each.time, each.points, each.values) for each in smile.expiries]
     identity = int.from_bytes(hashlib.sha256(repr(numbers).encode()).digest()[:6])
-    return Surface(smile.name, tuple(slices), float(identity))
+    return Surface(f"{smile.name} {smile.contract}".strip(), tuple(slices), float(identity))
 
 
 def _unfitted(label: str, expiry: Expiry, forward: float, shift: float) -> Slice:
@@ -145,7 +145,6 @@ def _unfitted(label: str, expiry: Expiry, forward: float, shift: float) -> Slice
         raise InputError("smile", f"{label} does not expire after today: remove its rows")
     values = np.array(expiry.values)
     if not expiry.points:
-        _check_svi(label, values)
         return Slice(label, expiry.time, values, np.zeros(0), np.zeros(0))
     k = expiry.log_strikes(forward, shift)
     if not np.isfinite(k).all():
@@ -178,25 +177,4 @@ def _check_order(early: Slice, late: Slice, noise: float = 0.05) -> None:
             f"the total variance at the money falls from {early.label} to {late.label}, which no process "
             f"allows: the later volatility must be at least {(early.variance / late.years) ** 0.5:.4g}. "
             "If these are options on different futures, give commodity and contract instead",
-        )
-
-
-def _check_svi(label: str, curve: Array) -> None:
-    a, b, rho, _, sigma = curve
-    if not (np.isfinite(curve).all() and b >= 0 and abs(rho) <= 1 and sigma > 0):
-        raise InputError("smile", f"{label}: raw SVI needs b >= 0, rho between -1 and 1, and sigma > 0")
-    if a + b * sigma * math.sqrt(1 - rho**2) <= 0:
-        raise InputError(
-            "smile", f"{label}: the SVI parameters give a variance that is not positive: raise a"
-        )
-    grid = checking_grid(curve)
-    factors = evaluate(curve[None], grid)[1][0]
-    if factors.min() < 0 or b * (1 + abs(rho)) >= 2:
-        where = (
-            "in a wing" if factors.min() >= 0 else f"at ln(strike / forward) = {grid[factors.argmin()]:.3g}"
-        )
-        raise InputError(
-            "smile",
-            f"{label}: the SVI parameters give a negative density {where}, which is a butterfly arbitrage: "
-            "fit them again, or give the quotes instead",
         )

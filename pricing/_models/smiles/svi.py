@@ -15,7 +15,7 @@ import numpy as np
 from pricing._models.smiles.shapes import REACH, STEP, G
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf, norm_pdf
-from pricing._types import Array
+from pricing._types import Array, InputError
 
 
 @kernel(forceinline=True)
@@ -130,3 +130,25 @@ def checking_grid(curve: Array) -> Array:
     spread = np.sinh(np.linspace(-7.0, 7.0, 1401))
     stdev = math.sqrt(max(total_variance(curve, np.zeros(1))[0], 1e-12))
     return np.sort(np.concatenate([stdev * spread, curve[3] + curve[4] * spread[::4]]))
+
+
+def check_svi(label: str, curve: Array) -> None:
+    """Refuse parameters that no law has."""
+    a, b, rho, _, sigma = curve
+    if not (np.isfinite(curve).all() and b >= 0 and abs(rho) <= 1 and sigma > 0):
+        raise InputError("smile", f"{label}: raw SVI needs b >= 0, rho between -1 and 1, and sigma > 0")
+    if a + b * sigma * math.sqrt(1 - rho**2) <= 0:
+        raise InputError(
+            "smile", f"{label}: the SVI parameters give a variance that is not positive: raise a"
+        )
+    grid = checking_grid(curve)
+    factors = evaluate(curve[None], grid)[1][0]
+    if factors.min() < 0 or b * (1 + abs(rho)) >= 2:
+        where = (
+            "in a wing" if factors.min() >= 0 else f"at ln(strike / forward) = {grid[factors.argmin()]:.3g}"
+        )
+        raise InputError(
+            "smile",
+            f"{label}: the SVI parameters give a negative density {where}, which is a butterfly arbitrage: "
+            "fit them again, or give the quotes instead",
+        )

@@ -116,7 +116,9 @@ def check_keys(given: Mapping[str, Any], values: Mapping[str, Any]) -> None:
             raise InputError("legs", f"leg {number} ({leg['asset']}): weight: is missing")
     if "strike" not in given and "moneyness" not in given:
         raise InputError("strike", "is missing: give strike or moneyness")
-    needed = ["maturity"] + ["volatility"] * ("volatility_curve" not in given)
+    needed = ["maturity"]
+    if "volatility_curve" not in given and not ("smile" in given and "smile" in model.accepts()):
+        needed.append("volatility")
     needed += ["correlation"] * (n_assets > 1) + ["forward"] * ("forward" in parts)
     needed += ["cross_correlation"] * (values["correlation_shape"] == "legs")
     needed += [field.name for field in dataclasses.fields(model) if field.default is dataclasses.MISSING]

@@ -25,6 +25,7 @@ from pricing._for_sweep import (
 )
 from sweep._study import limits
 from sweep._study.parameters import legs
+from sweep._study.parameters.smiles import checked_smiles
 
 SHAPES = ("constant", "decaying", "alternating", "legs", "random")
 
@@ -104,6 +105,11 @@ PARAMETERS: dict[str, Parameter] = _of_models() | {
     "spot": Parameter(Spec(1), 100.0),
     "forward": Parameter(Spec(1)),
     **dict.fromkeys(CURVES, Parameter(list_only=True, read=legs.checked_curve)),
+    "smile": Parameter(
+        list_only=True,
+        read=checked_smiles,
+        meaning="A table of quotes or SVI parameters. `volatility` then serves the assets that it lacks.",
+    ),
     "fx_spot": Parameter(Model.specs()["fx_spot"], 1.0, instead="; for several currencies, use legs"),
     "correlation": Parameter(Model.specs()["correlation"]),
     "model": Parameter(default="gbm", choices=tuple(MODELS), meaning="The model of the assets' prices."),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing import InputError
-from pricing._for_sweep import Array, Batch, describe
+from pricing._for_sweep import Array, Batch, beyond_quotes, describe
 from sweep._study.book.book import DIM, OWN_NAMES
 from sweep._study.parameters.declared import DEFAULTS, SIZES
 from sweep._study.scenarios.axes import Axis
@@ -46,7 +46,7 @@ class Group:
     rows: Indices  # among the points asked for
     values: Mapping[str, Any]
     batch: Batch
-    facts: Mapping[str, Array]  # one per market
+    facts: Mapping[str, Array]  # one per market, or per cell
     gap: str
 
     def assets(self, market: int) -> list[str]:
@@ -70,6 +70,7 @@ def scenarios(study: Study, markets: Points, columns: Points) -> Iterator[Group 
     types = [markets.index[axis.name] for axis in study.market_axes if axis.structural]
     types += [varying[key] for key in SIZES if key in varying]
     types += [study.book["shape"][markets.index[DIM]]] if study.book else []
+    types += [_has_smile(study)[markets.index[DIM]]] if study.book and "smile" in study.cases[0] else []
     varying = {
         key: column for key, column in varying.items() if key not in SIZES and column.dtype.kind in "if"
     }
@@ -91,6 +92,13 @@ def scenarios(study: Study, markets: Points, columns: Points) -> Iterator[Group 
                 else:
                     yield group
                     break
+
+
+def _has_smile(study: Study) -> NDArray[np.bool_]:
+    """The trades with a smile. The others keep their flat volatilities, whatever else the book holds."""
+    assert study.book is not None
+    quoted = np.isin(study.book.market["asset_names"], list(study.cases[0]["smile"].places))
+    return np.logical_or.reduceat(quoted[study.book["asset"]], study.book["first"][:-1])
 
 
 def _alike(keys: list[NDArray[Any]], size: int) -> list[Indices]:
@@ -142,6 +150,9 @@ def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Poin
     put[...] = cells("kind") == "put"
     facts = {"forward": forward, "stdev": stdev, "skewness": skewness, "repair_distance": distance}
     facts |= market_features(flat, stdev)
+    batch = batch.with_strikes(strikes, put)
+    if "smile" in values:
+        facts["beyond_quotes"] = beyond_quotes(batch).astype(float)
     searched = [key for axis in study.axes if axis.outer for key in axis.sets if key not in facts]
     facts |= {key: np.broadcast_to(values[key], len(rows)).astype(float) for key in searched}
-    return Group(rows, values, batch.with_strikes(strikes, put), facts, gap)
+    return Group(rows, values, batch, facts, gap)

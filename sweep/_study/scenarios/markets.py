@@ -11,9 +11,11 @@ import numpy as np
 
 from pricing import Option
 from pricing._for_sweep import Array, Batch, Mask, Model, require
+from sweep._study.book.book import OWN_NAMES
 from sweep._study.parameters.correlations import repaired, shaped
 from sweep._study.parameters.declared import FX_KEYS, LEG_SCALARS, MODELS, elements, rivals
 from sweep._study.parameters.legs import calendar_of, in_years
+from sweep._study.parameters.smiles import refuse_bare, smiles_for
 from sweep._study.study import count_assets, count_fixings
 
 SCENARIO_VERSION = 1
@@ -106,6 +108,11 @@ def build_model(
                 fields[key] = arrays.rows(key) if spec.rank == 1 else values[key]
     ramp = np.linspace(-1, 1, n) if n > 1 else np.zeros(1)
     stress = arrays.rows("volatility_scale") * (1 + arrays.column("volatility_spread")[:, None] * ramp)
+    if "smile" in model.accepts() and ("smile" in values or "smile_convexity" in arrays):
+        own_names = values.get(OWN_NAMES, values.get("asset_names"))
+        fields["smile"] = smiles_for(values, own_names, stress)
+        if "smile" in values and "volatility_curve" not in fields:
+            refuse_bare(fields["smile"], own_names, fields.setdefault("volatility", 0.0))
     if curve := fields.get("volatility_curve"):
         fields["volatility_curve"] = {**curve, "values": np.asarray(curve["values"]) * stress[:, :, None]}
     else:

@@ -13,11 +13,14 @@ from pricing._for_sweep import in_leg, without_percent
 from sweep._study.parameters.declared import MATRICES, parameter, rivals
 from sweep._study.parameters.labels import VECTORS, aligned, names_in
 from sweep._study.study_file.history import fill_from_history, past_fixings
+from sweep._study.study_file.smiles import named_by_smiles, read_in_smiles
 from sweep._study.study_file.surroundings import Surroundings, is_table, reading
 from sweep._tables import read_assets, read_correlation
 from sweep._tables.curves import CURVES, read_curve
 from sweep._tables.notes import warn
 from sweep._tables.typed import is_series, name_of
+
+VOLATILITIES = {"volatility", "volatility_curve"}
 
 
 @contextlib.contextmanager
@@ -47,6 +50,8 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
     day_first = table.pop("day_first", around.day_first)
     if not isinstance(day_first, bool | None):
         raise InputError("day_first", f"must be true or false, not {day_first!r}")
+    # Beside a case's own smile, what is given elsewhere may be there for other cases.
+    stated = {*table, *(around.given if around.base.get("smile") is table.get("smile") else ())}
     today = table.get("valuation_date", around.today)
     around = dataclasses.replace(around, day_first=day_first, today=today, base={**around.base, **table})
     if "columns" in table:
@@ -61,6 +66,8 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
     table |= {
         key: table[key].to_frame(table[key].name or "value") for key in CURVES if is_series(table.get(key))
     }
+    if "smile" in table:
+        read_in_smiles(table, own or around.names, around)
     table, names = aligned(table, own or (None if _weighs_others(table, around) else around.names))
     unordered = names is None and any(isinstance(table.get(key), list) for key in VECTORS)
     for key in CURVES:
@@ -69,6 +76,8 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
                 table[key], names = read_curve(source, names, around.traded, around.today)
     if "history" in table:
         names = fill_from_history(table, names, around)
+    if "smile" in table and "futures" not in around.base:
+        names = named_by_smiles(table, names, stated)
     if isinstance(table.get("legs"), list):
         table["legs"] = [
             _completed_leg(leg, number, around) for number, leg in enumerate(table["legs"], start=1)
@@ -118,6 +127,8 @@ def _weighs_others(table: Mapping[str, Any], around: Surroundings) -> bool:
 def overlay(base: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
     """A case over the base. A case that says a thing the other way drops the base's way of saying it."""
     dropped = {rival for key in case for rival in rivals(key)}
+    if case.keys() & VOLATILITIES and not base.keys() & VOLATILITIES:
+        dropped.add("smile")
     return {key: value for key, value in base.items() if key not in dropped} | dict(case)
 
 

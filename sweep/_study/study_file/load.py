@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pricing import METHODS, InputError
-from pricing._for_sweep import GREEKS, Settings, suggest
+from pricing._for_sweep import GREEKS, SMILE, Settings, suggest
 from sweep._errors import StudyError
 from sweep._study import limits
 from sweep._study.book.book import DIM, Book
@@ -21,6 +21,7 @@ from sweep._study.parameters.consistency import check_study, unused
 from sweep._study.parameters.declared import DEFAULTS, MATRICES, parameter
 from sweep._study.parameters.performance import check_strikes, in_percent
 from sweep._study.scenarios.axes import Axis, grid_axis
+from sweep._study.scenarios.smiles import review_smiles
 from sweep._study.study import MethodEntry, Study
 from sweep._study.study_file import sources
 from sweep._study.study_file.fixed_parameters import case_table, fixed_table, overlay, under
@@ -43,6 +44,7 @@ def load(source: sources.Source, amend: Callable[[dict[str, Any]], dict[str, Any
         try:
             study = build(amend(content), path, attachments)
             (check_study if study.book is None else check_book)(study)
+            review_smiles(study)
         except InputError as error:
             raise StudyError(f"{path}: {error}" if path else str(error)) from None
         # A store may be passed on, so it names files as the study does.
@@ -115,8 +117,7 @@ def _methods(given: Any, quotes: list[str]) -> tuple[MethodEntry, ...]:
             name = f"{named.__module__}:{getattr(named, '__name__', type(named).__name__)}"
         if not isinstance(name, str):
             raise InputError("methods", f"{item!r} is neither a method's name nor a table with a name")
-        matched = settings.get("matched") is True and ":" not in name
-        label = settings.pop("label", name.rpartition(":")[2] + "_matched" * matched)
+        label = settings.pop("label", _label(name, settings))
         if not isinstance(label, str) or not label.strip() or label == "reference":
             raise InputError("methods", f"{label!r} cannot be a label")
         if label in entries:
@@ -138,6 +139,16 @@ def _methods(given: Any, quotes: list[str]) -> tuple[MethodEntry, ...]:
     if not entries and not quotes:
         raise InputError("methods", 'is empty; name some, or write "all"')
     return tuple(entries.values())
+
+
+def _label(name: str, settings: Mapping[str, Any]) -> str:
+    """A method's name, with the market that stands in for the study's."""
+    label = name.rpartition(":")[2]
+    if settings.get("matched") is True and ":" not in name:
+        label += "_matched"
+    if settings.get("smile") in SMILE.choices:
+        label += f"_{settings['smile']}"
+    return label
 
 
 def _reference(table: Reference, greeks: tuple[str, ...]) -> Settings | None:

@@ -1,0 +1,96 @@
+"""What a study's smiles come to: their fits, and the prices that rest on no quote."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pricing import InputError
+from pricing._for_sweep import Surface
+from sweep._study.book.book import DIM
+from sweep._study.scenarios.batches import Group, Points, scenarios
+from sweep._study.study import Study
+from sweep._tables.notes import note, warn
+
+SPREAD = 8
+"""The markets of each case that are looked at, evenly spread over the grid. A book is looked at whole."""
+
+NAMED = 12  # trades in a warning
+
+
+def has_smile_table(study: Study) -> bool:
+    return any("smile" in case for case in study.cases)
+
+
+def review_smiles(study: Study) -> None:
+    """Note the fits for the pictures, warn of what is doubtful, and refuse smiles that no market can have."""
+    keys = {key for given in (*study.cases, study.varied) for key in given}
+    skewed, curved = (any(key.startswith(f"smile_{name}") for key in keys) for name in ("skew", "convexity"))
+    if skewed and not curved:
+        raise InputError("smile_skew", "would have no effect: it needs smile_convexity, such as 1")
+    if not has_smile_table(study):
+        return
+    surfaces: dict[tuple[str, float], Surface] = {}
+    beyond: list[tuple[int, float]] = []
+    columns = Points.of(study.column_axes, {})
+    for markets in _markets(study):
+        groups = list(scenarios(study, markets, columns))
+        valid = [group for group in groups if isinstance(group, Group)]
+        for group in groups if not valid else ():
+            key, _, reason = getattr(group, "reason", "").partition(": ")
+            if key in ("smile", "volatility"):
+                raise InputError(key, reason)
+        for group in valid:
+            for surface in group.batch.smiles.surfaces() if group.batch.has_smiles else ():
+                surfaces.setdefault((surface.name, surface.identity), surface)
+            rows, places = np.nonzero(group.facts.get("beyond_quotes", np.zeros((0, 0))))
+            beyond += zip(group.rows[rows].tolist(), group.batch.contract_strikes[rows, places], strict=True)
+    for surface in sorted(surfaces.values(), key=lambda each: each.name):
+        note("smiles", *_pictured(surface))
+        for text in surface.warnings:
+            warn(text)
+    if beyond:
+        warn(_beyond_in_words(study, beyond))
+
+
+def _markets(study: Study) -> list[Points]:
+    """For each case some markets; or each trade of a book, at the first point of the other axes."""
+    axes = study.market_axes
+    if study.book is not None:
+        return [Points.of(axes, {axis.name: slice(1) for axis in axes if axis.name != DIM})]
+    found = []
+    for case in range(len(study.cases)):
+        index = {axis.name: np.linspace(0, len(axis) - 1, SPREAD).round().astype(np.intp) for axis in axes}
+        if "case" in index:
+            index["case"] = np.full(SPREAD, case)
+        found.append(Points(SPREAD, index))
+    return found
+
+
+def _beyond_in_words(study: Study, cells: list[tuple[int, float]]) -> str:
+    if study.book is None:
+        which = f"some prices, such as at the strike {cells[0][1]:.6g}, rest"
+    else:
+        names = [study.book.names[trade] for trade, _ in sorted(cells)]
+        more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
+        which = f"{', '.join(names[:NAMED])}{more} {'rests' if len(names) == 1 else 'rest'}"
+    return f"smile: {which} on its fit beyond the quoted strikes; a store marks each in beyond_quotes"
+
+
+def _pictured(surface: Surface) -> list[dict[str, Any]]:
+    """For each expiry its quotes and their fit, and the line of the fit, all by strike / forward."""
+    entries = []
+    for each in surface.slices:
+        low, high = each.quoted_range
+        margin = max(0.15 * (high - low), 0.25 * math.sqrt(each.variance))
+        line = np.linspace(low - margin, high + margin, 41)
+        numbers = {
+            "moneyness": np.exp(each.log_strikes),
+            "quoted": each.quotes,
+            "fitted": each.quotes + each.misses,
+            "line_moneyness": np.exp(line),
+            "line": each.volatility(line),
+            "atm": np.sqrt(each.variance / each.years),
+        }
+        entries.append({"label": each.label} | {key: np.round(x, 6).tolist() for key, x in numbers.items()})
+    return entries
