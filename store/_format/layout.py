@@ -2,13 +2,14 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from store._errors import StoreError
 from store._format.arrays import SIDES, arrays_of
 from store._format.blocks import COLUMN_DIMS, Blocks
 from store._format.inputs import set_apart
@@ -43,6 +44,8 @@ MOMENTS = {
     "stdev": "standard deviation of the underlying sum",
     "skewness": "skewness of the underlying sum",
 }
+UNDERLYING_FORWARD = "underlying_forward"
+"""The name of the variable `forward` in a store that has the assets' forward as a coordinate."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,10 @@ class Layout:
         }
         if self.latency:
             found["latency"] = Variable(cells, "median seconds for one option priced alone")
-        for name, meaning in (MOMENTS | dict(self.facts)).items():
+        facts = MOMENTS | dict(self.facts)
+        if UNDERLYING_FORWARD in facts:
+            del facts["forward"]
+        for name, meaning in facts.items():
             found[name] = Variable(market, meaning)
         for greek, per_asset in self.greeks.items():
             tail = ("asset",) if per_asset else ()
@@ -115,6 +121,10 @@ class Layout:
         coords = {"pricer": ("pricer", np.array(self.pricers)), **coords}
         if any(self.greeks.values()):
             coords["asset"] = ("asset", np.arange(self.n_assets))
+        if taken := coords.keys() & {*self.variables(), LEDGER}:
+            raise StoreError(
+                f"{min(taken)} names a variable of the store, so it cannot be a coordinate as well"
+            )
         short, inputs = set_apart(attrs, attachments)
         attributes = {"product": PRODUCT, "format_version": FORMAT_VERSION, **short}
         if along_others := [
@@ -163,6 +173,11 @@ def _has_gaps(values: NDArray[Any]) -> bool:
     As a coordinate it would follow every variable, and ``to_dataframe().dropna()`` would lose those cases.
     """
     return values.dtype.kind == "f" and bool(np.isnan(values).any())
+
+
+def forward_in(variables: Container[Any]) -> str:
+    """The name of the mean of the underlying sum among a store's variables."""
+    return UNDERLYING_FORWARD if UNDERLYING_FORWARD in variables else "forward"
 
 
 def blocks_of(root: Mapping[str, Any]) -> Blocks:

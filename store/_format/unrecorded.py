@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from store._errors import StoreError, changed
-from store._format.layout import IMPRECISE, OK
+from store._format.layout import IMPRECISE, OK, forward_in
 from store._format.reader import StoreReader
 
 
@@ -67,7 +67,7 @@ class Unrecorded:
 
 def _witnesses(name: str, variables: Mapping[Any, Any]) -> list[str]:
     known = {
-        **{each: ["status"] for each in ("price", "forward", "effective_strike")},
+        **{each: ["status"] for each in ("price", forward_in(variables), "effective_strike")},
         **{each: ["reference_status"] for each in ("reference", "reference_stderr")},
         "error": ["status", "reference_status"],
         "status": ["price"],

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from store._format.layout import OK, STRIKE_DIMS
+from store._format.layout import OK, STRIKE_DIMS, forward_in
 from store._queries.scanning.groups import By, Groups
 from store._queries.scanning.scan import Cells, Scan
 from store._queries.scanning.tally import Fields, Tally
@@ -43,7 +43,8 @@ def violations(dataset: xr.Dataset, by: By = None, *, where: Where = None) -> pd
     tally = Tally()
     for cells in scan.cells(whole=ladder):
         slab, priced = cells.slab, cells.status == OK
-        strike, forward, stdev = (slab.shared(name) for name in ("effective_strike", "forward", "stdev"))
+        names = "effective_strike", forward_in(slab.region.dataset.variables), "stdev"
+        strike, forward, stdev = map(slab.shared, names)
         scale = sum(np.nan_to_num(np.abs(part), posinf=0) for part in (strike, forward, stdev))
         slack = ROUNDING * cells.flat(np.asarray(scale))
         unchecked = np.full(priced.shape, np.nan)

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-REGIME = ("forward", "stdev", "skewness", "effective_strike")
+from store._format.layout import UNDERLYING_FORWARD, forward_in
+
+REGIME = ("forward", UNDERLYING_FORWARD, "stdev", "skewness", "effective_strike")
 MARKET_FEATURES = {
     "n_assets": "assets in the contract",
     "n_terms": "terms of the underlying sum: one for each fixing of each leg that is still to come",
@@ -53,21 +55,21 @@ def _contract(n_terms: Any, n_short: Any) -> Any:
 
 DERIVED = {
     "strike": Derived(("effective_strike",), np.asarray),
-    "moneyness": Derived(("effective_strike", "forward", "stdev"), _moneyness),
     "contract": Derived(("n_terms", "n_short"), _contract, CONTRACTS),
 }
 
 
 def derivable(variables: Mapping[Any, Any], attrs: Mapping[Any, Any] | None = None) -> dict[str, Derived]:
     """The features that are not among `variables`, and follow from them or from a store's attributes."""
-    known = dict(DERIVED)
+    forward = forward_in(variables)
+    known = DERIVED | {"moneyness": Derived(("effective_strike", forward, "stdev"), _moneyness)}
     if "kind" not in variables and attrs and "study" in attrs:
         study = json.loads(attrs["study"])
         tables = [study.get("base", {}) | case for case in study.get("cases") or [{}]]
         kinds = {table.get("kind", "call") for table in tables}
         if len(kinds) == 1:
             code = float(kinds == {"put"})
-            known["kind"] = Derived(("forward",), lambda like: np.full(np.shape(like), code), CALL_PUT)
+            known["kind"] = Derived((forward,), lambda like: np.full(np.shape(like), code), CALL_PUT)
     return {
         name: derived
         for name, derived in known.items()

@@ -147,7 +147,8 @@ def _step(
 
 
 def _describe(cells: Cells, group: Group) -> None:
-    for name, values in {**group.facts, "effective_strike": group.batch.contract_strikes}.items():
+    more = {"underlying_forward": group.facts["forward"], "effective_strike": group.batch.contract_strikes}
+    for name, values in {**group.facts, **more}.items():
         if name in cells.variables:
             cells[name][group.rows] = values.reshape(len(group.rows), -1)[:, : cells[name].shape[1]]
     places, columns = np.nonzero(np.isnan(group.batch.strikes))

@@ -19,4 +19,6 @@ def facts_of(study: Study) -> dict[str, str]:
     }
     facts |= {key: f"{key} in a worst case" for key in sorted(searched)}
     coordinates = study.coordinates
+    if "forward" in coordinates:  # that of the assets, which is not that of their sum
+        facts["underlying_forward"] = "mean of the underlying sum"
     return {name: fact for name, fact in facts.items() if name not in coordinates}
