@@ -118,7 +118,7 @@ class _Pair:
 
     def align(self, values: NDArray[Any]) -> NDArray[Any]:
         mine, theirs = (["pricer", *each.region.dims] for each in (self.slab, self.other))
-        extra = ["asset"] * (values.ndim - len(theirs))
+        extra = ["asset"] if values.ndim > len(theirs) else []
         variable = xr.Variable(theirs + extra, values).squeeze([dim for dim in theirs if dim not in mine])
         return variable.set_dims(mine + extra).values
 
@@ -166,7 +166,7 @@ def _match(first: Region, second: Region, unmatched: list[str], whole: bool) -> 
         "pricer",
         *first.dims,
         *second.dims,
-        *(["asset"] * ("asset" in first.index.keys() & second.index)),
+        *({"asset"} & first.index.keys() & second.index.keys()),
     ]
     for dim in dict.fromkeys(dims):
         (mine, my_labels), (theirs, their_labels) = _keys(first, dim, "first"), _keys(second, dim, "second")
@@ -194,7 +194,7 @@ def _keys(region: Region, dim: str, nth: str) -> tuple[list[tuple[str, ...]], li
     dataset = region.dataset
     if dim in dataset.dims:
         names = [name for name in region.coordinates if name != dim and dataset[name].dims == (dim,)]
-        columns = [dataset[name].values.tolist() for name in (sorted(names) if dim == "sample" else ())]
+        columns = [dataset[name].values.tolist() for name in sorted(names)] if dim == "sample" else []
         labels = dataset[dim].values.tolist()
     else:
         setting = region.setting(dim, "call" if dim == "kind" else None)

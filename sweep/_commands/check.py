@@ -39,7 +39,6 @@ def check(
 ) -> None:
     """Judge one pricer: exit 0 if every scenario is within the tolerance, and 1 if not."""
     import store
-    from store._for_sweep import passed
     from sweep._present.tables import validation
     from sweep._present.tables.output import show
     from sweep._study.stored.reopen import open as open_store
@@ -52,6 +51,7 @@ def check(
             raise store.StoreError("a validation report is about one quantity: give --quantity one name")
     dataset = open_store(path)
     options: dict[str, Any] = {"where": where, "unit": unit.value if unit else "price"}
+    options["allow_missing"] = allow_missing
     frames = []
     for name in names(quantity):
         judge = functools.partial(store.check, pricer=pricer, tolerance=tolerance, quantity=name, **options)
@@ -62,8 +62,6 @@ def check(
         else:
             frame = judge(dataset)
         frames.append(frame)
-    for frame in frames:
-        frame.attrs["passed"] = passed(frame.attrs, allow_missing=allow_missing)
     origin = validation.origin(dataset, pricer, where)
     show(frames, form, lambda frame: validation.check(frame, count, origin if frame is frames[-1] else []))
     if form in (Format.csv, Format.json):

@@ -21,5 +21,7 @@ def export(
 
     dataset = open_store(path)
     store.export(dataset, out, where=where)
-    partial = " The store is partial: unfinished cells have the status pending." * dataset.attrs["partial"]
-    typer.echo("\n".join([*input_notes(dataset.attrs), f"Wrote {out}.{partial}"]), err=True)
+    done = f"Wrote {out}."
+    if dataset.attrs["partial"]:
+        done += " The store is partial: unfinished cells have the status pending."
+    typer.echo("\n".join([*input_notes(dataset.attrs), done]), err=True)

@@ -30,15 +30,20 @@ def report(
 ) -> None:
     """Write a report as one HTML file that works offline. Errors of prices are in bp by default."""
     import store
-    from store._for_sweep import chosen_unit
     from sweep._present.report import write_report
     from sweep._study.stored.reopen import open as open_store
 
     if out is None and figures is None:
         raise store.StoreError("say what to write: --out FILE.html, --figures DIR, or both")
-    chosen = chosen_unit(unit and unit.value, relative) if unit or relative else None
     written = write_report(
-        open_store(path), out, figures, figure_format, where=where, quantities=names(quantity), unit=chosen
+        open_store(path),
+        out,
+        figures,
+        figure_format,
+        where=where,
+        quantities=names(quantity),
+        unit=unit and unit.value,
+        relative=relative,
     )
     for file in written:
         typer.echo(f"Wrote {file}", err=True)

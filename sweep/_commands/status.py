@@ -39,8 +39,10 @@ def status(
     told: Counter[str] = Counter()
     for (who, code, why), cells in found.reasons.most_common():
         told[who] += 1
+        if told.total() == 1:
+            print()
         if told[who] <= SHOWN:
-            print("\n" * (told.total() == 1) + f"{who}: {cells:,} {STATUSES[code]}: {why}")
+            print(f"{who}: {cells:,} {STATUSES[code]}: {why}")
     for who, count in told.items():
         if count > SHOWN:
             print(f"{who}: {count - SHOWN:,} more reasons")

@@ -56,9 +56,10 @@ def summary(
 ) -> None:
     """Rank the methods by their error, or ask another question of a store."""
     import store
+    from store._for_sweep import ranked
     from sweep._present.tables import answers, ranking
     from sweep._present.tables.output import show
-    from sweep._present.tables.overview import overview, ranked, search_findings
+    from sweep._present.tables.overview import overview, search_findings
     from sweep._study.stored.reopen import open as open_store
 
     query = query or (Query.ranking if tolerance is None else Query.cheapest)

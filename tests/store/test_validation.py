@@ -8,7 +8,6 @@ import store
 from store._format.layout import FAILED, NO_QUOTE, NOT_APPLICABLE, OK
 from store._queries.scanning import selection as region
 from store._queries.scanning.where import holds
-from store._queries.validating.check import passed
 from store._queries.validating.limits import _widest, upper_bound
 from store._queries.validating.matches import matches
 from store._queries.validating.rounding import rounding_steps
@@ -60,14 +59,14 @@ def test_nothing_unseen_passes(tmp_path):
     book = make_store(tmp_path / "a", axes, {"vendor": 0}, status=status, about=about, seconds=NAN)
     found = store.check(book, "vendor", 1)
     assert found[["trade", "status"]].to_numpy().tolist() == [["T1", "no_quote"]]
-    assert not found.attrs["passed"] and passed(found.attrs, allow_missing=True)
+    assert not found.attrs["passed"] and store.check(book, "vendor", 1, allow_missing=True).attrs["passed"]
     assert store.check(book, "vendor", 1, where="trade=T0").attrs["passed"]
     with pytest.raises(store.StoreError, match="needs volatility_scale=1.0"):
         store.check(book, "vendor", 1, where="volatility_scale=2")
     with pytest.raises(store.StoreError, match="did you mean 'vendor'"):
         store.check(book, "vendr", 1)
     partial = make_store(tmp_path / "b", trades(2), {"a": 0}, chunks={"trade": 1}, skip=[1])
-    assert not passed(store.check(partial, "a", 1).attrs, allow_missing=True)
+    assert not store.check(partial, "a", 1, allow_missing=True).attrs["passed"]
     skipped = {"skipped": [{"trade": "T9", "lines": [2], "reason": "bad"}]}
     assert not store.check(make_store(tmp_path / "c", trades(2), {"a": 0}, notes=skipped), "a", 1).attrs[
         "passed"

@@ -19,6 +19,7 @@ class Precision:
     most_paths: int = 0
     seconds: float = 0.0
     mean_size: float = 0.0  # of the references
+    width: float = 1 / PER_DECADE  # of a class of the histogram, in powers of ten
     notionals: tuple[float, float] = (np.nan, np.nan)  # the least and the greatest, if errors are in bp
 
 

@@ -1,5 +1,7 @@
 """Each method's errors, cost and rank."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 
 from store._queries.scanning.groups import By, Groups
 from store._queries.scanning.scan import RESOLVED, Scan
+from store._queries.scanning.selection import Region
 from store._queries.scanning.statistics import Statistics
 from store._queries.scanning.units import chosen_unit
 from store._queries.scanning.where import Where
@@ -72,6 +75,16 @@ def summary(
     """
     scan = Scan(dataset, where, quantity, chosen_unit(unit, relative))
     return summary_of(Statistics(scan, Groups.by(scan.region, by), detail=True))
+
+
+def ranked(dataset: xr.Dataset, by: By = None, **options: Any) -> pd.DataFrame:
+    """The summary that people read: by kind of contract, unless it is to be grouped otherwise."""
+    return summary(dataset, by or by_contract(Region(dataset)), **options)
+
+
+def by_contract(region: Region) -> list[str]:
+    """What groups a store by kind of contract, if it can be."""
+    return ["contract"] if region.has("contract") else []
 
 
 def summary_of(found: Statistics) -> pd.DataFrame:

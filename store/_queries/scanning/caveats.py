@@ -19,12 +19,13 @@ def input_notes(attrs: Mapping[Any, Any]) -> list[str]:
     if len(warnings) > MAX_WARNINGS:
         notes.append(f"The store's attribute `warnings` has {len(warnings) - MAX_WARNINGS:,} more warnings.")
     if skipped:
-        names = [
-            str(each["trade"]) + f" ({each['reason']})" * (len(skipped) <= MAX_REASONS)
-            for each in skipped[:MAX_TRADES]
-        ]
-        more = f", and {len(skipped) - MAX_TRADES:,} more" * (len(skipped) > MAX_TRADES)
-        reasons = " The store's attribute `skipped` has each reason." * (len(skipped) > MAX_REASONS)
+        if len(skipped) <= MAX_REASONS:
+            names, reasons = [f"{each['trade']} ({each['reason']})" for each in skipped], ""
+        else:
+            names = [str(each["trade"]) for each in skipped[:MAX_TRADES]]
+            reasons = " The store's attribute `skipped` has each reason."
+        if len(skipped) > MAX_TRADES:
+            names.append(f"and {len(skipped) - MAX_TRADES:,} more")
         count = "1 trade was" if len(skipped) == 1 else f"{len(skipped):,} trades were"
-        notes.append(f"{count} skipped as invalid, and not priced: {', '.join(names)}{more}.{reasons}")
+        notes.append(f"{count} skipped as invalid, and not priced: {', '.join(names)}.{reasons}")
     return notes

@@ -78,7 +78,7 @@ def bins_of(region: Region, name: str, longest: float = math.inf) -> Bins:
         edges = edges[(edges > distinct[0]) & (edges <= distinct[-1])]
         ends = ["", *(f"{edge:.10g}" for edge in edges), ""]
         names = [f"{low}..{high}" for low, high in itertools.pairwise(ends)]
-    return Bins(name, np.array(names + ["undefined"] * undefined, dtype=object), edges=edges)
+    return Bins(name, np.array([*names, "undefined"] if undefined else names, dtype=object), edges=edges)
 
 
 def _survey(region: Region, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64], bool]:

@@ -17,7 +17,7 @@ from store._open import stored_as
 from store._queries.scanning.where import damage
 
 
-class Reader:
+class VariableReader:
     def __init__(self, dataset: xr.Dataset, name: str, ahead: ReadAhead | None = None) -> None:
         self._dataset, self._name, self._variable = dataset, name, dataset[name].variable
         self.dims = tuple(map(str, self._variable.dims))

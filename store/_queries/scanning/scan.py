@@ -20,8 +20,8 @@ from store._format.layout import (
     PENDING,
     TIMED_OUT,
 )
-from store._queries.scanning.caveats import input_notes, recorded
-from store._queries.scanning.selection import Region, Slab
+from store._queries.scanning.caveats import input_notes
+from store._queries.scanning.selection import Region, Slab, quantities
 from store._queries.scanning.units import factor, require_unit
 from store._queries.scanning.where import Where, damage
 
@@ -49,11 +49,6 @@ class Cells:
     def flat(self, values: NDArray[Any]) -> NDArray[Any]:
         """One of the slab's arrays, at these cells."""
         return _flat(values, self.slab)[:, self.kept]
-
-
-def quantities(dataset: xr.Dataset) -> list[str]:
-    """``price`` and the store's Greeks."""
-    return ["price", *(str(name) for name in dataset.data_vars if f"{name}_reference" in dataset)]
 
 
 class Scan:
@@ -98,8 +93,8 @@ class Scan:
             "unit": self.noun,
             "counts": {key: self.census[key] for key in keys},
             "notes": self._notes(),
-            "skipped": recorded(self.region.dataset.attrs, "skipped"),
-            "search": recorded(self.region.dataset.attrs, "search"),
+            "skipped": self.region.recorded("skipped"),
+            "search": self.region.recorded("search"),
         }
 
     def _cells(self, slab: Slab) -> Cells:

@@ -15,11 +15,17 @@ from numpy.typing import NDArray
 from store._errors import StoreError
 from store._format.layout import NOT_APPLICABLE, OK, PENDING, study_of
 from store._format.reading import Index, ReadAhead
+from store._queries.scanning.caveats import recorded
 from store._queries.scanning.features import derivable
-from store._queries.scanning.reader import Reader
+from store._queries.scanning.reader import VariableReader
 from store._queries.scanning.where import SELECTED, Where, damage, lacking, resolve
 
 SLAB = 250_000  # prices; small enough for the processor's cache to help
+
+
+def quantities(dataset: xr.Dataset) -> list[str]:
+    """``price`` and the store's Greeks."""
+    return ["price", *(str(name) for name in dataset.data_vars if f"{name}_reference" in dataset)]
 
 
 class Region:
@@ -37,12 +43,20 @@ class Region:
         self.dims = (*axes, "asset") if per_asset else tuple(axes)
         self.shape = tuple(dataset.sizes[dim] for dim in self.dims)
         self.derived = derivable(dataset.variables, dataset.attrs)
-        self._readers: dict[str, Reader] = {}
+        self._readers: dict[str, VariableReader] = {}
         self._ahead = ReadAhead(self.index)
 
     @property
     def pricers(self) -> list[str]:
         return [str(label) for label in self.dataset.indexes["pricer"].to_numpy()[self.index["pricer"]]]
+
+    @property
+    def quantities(self) -> list[str]:
+        return quantities(self.dataset)
+
+    def recorded(self, name: str) -> Any:
+        """An attribute that is kept as JSON; an empty list if the store has none."""
+        return recorded(self.dataset.attrs, name)
 
     @cached_property
     def study(self) -> dict[str, Any]:
@@ -108,7 +122,8 @@ class Region:
         """Coordinates of scenarios, by default their `address`, from their numbers."""
         places = self.places(numbers)
         found = {}
-        for name in self.address if names is None else names:
+        names = self.address if names is None else names
+        for name in names:
             variable = self.dataset[name]
             values = variable.values if variable.dtype.kind in "iufb" else variable.values.astype(object)
             found[name] = (
@@ -119,11 +134,11 @@ class Region:
     def places(self, numbers: NDArray[np.int64]) -> dict[str, Index]:
         return dict(zip(self.dims, np.unravel_index(numbers, self.shape), strict=True)) if self.dims else {}
 
-    def reader(self, name: str) -> Reader:
+    def reader(self, name: str) -> VariableReader:
         if name not in self._readers:
             if name not in self.dataset.variables and name not in self.dataset.dims:
                 raise StoreError(f"this query needs the variable {name!r}, which the dataset lacks")
-            self._readers[name] = Reader(self.dataset, name, self._ahead)
+            self._readers[name] = VariableReader(self.dataset, name, self._ahead)
         return self._readers[name]
 
     def slabs(self, *, whole: str | None = None, weight: int = 1) -> Iterator["Slab"]:

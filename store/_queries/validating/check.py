@@ -33,12 +33,14 @@ def check(
     where: Where = None,
     quantity: str = "price",
     unit: str = "price",
+    allow_missing: bool = False,
 ) -> pd.DataFrame:
     """The scenarios in which a pricer is not shown to be within `tolerance` of the reference.
 
     A scenario passes if its error is inside the tolerance by 3 standard errors of the reference, fails if it
     is outside by as many, and is otherwise undecided. Quoted prices are judged on the unstressed market.
-    The other arguments are those of `summary`.
+    With `allow_missing`, missing prices and skipped trades do not prevent a pass. The other arguments are
+    those of `summary`.
 
     Returns
     -------
@@ -83,11 +85,11 @@ def check(
     frame.attrs = trial.attrs() | {"coordinates": list(places), "verdicts": dict(counts)}
     total, gross, largest = np.transpose(sums)
     frame.attrs |= {"total": total.sum(), "gross": gross.sum(), "largest": np.fmax.reduce(largest)}
-    frame.attrs["passed"] = passed(frame.attrs)
+    frame.attrs["passed"] = _passed(frame.attrs, allow_missing)
     return frame
 
 
-def passed(attrs: dict[str, Any], *, allow_missing: bool = False) -> bool:
+def _passed(attrs: dict[str, Any], allow_missing: bool) -> bool:
     counts = attrs["verdicts"]
     missing = counts["no_price"] + len(attrs["skipped"])
     open_questions = counts["fail"] + counts["undecided"] + attrs["counts"]["pending"]

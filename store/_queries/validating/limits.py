@@ -70,6 +70,7 @@ def limits(
     market = _markets(trial.scan.region, number)
     attrs = trial.attrs()
     attrs.update(rule=None, bound=math.nan, reason="", ranges=_ranges(values), breaches=breaches)
+    attrs["confidence"] = CONFIDENCE
     if undecided := int((verdict == UNDECIDED).sum()):
         attrs["notes"].append(
             f"{undecided:,} {attrs['unit']} that the reference cannot decide count as breaches."
@@ -144,15 +145,15 @@ def _record(
 
 
 @dataclass(frozen=True)
-class Ladder:
+class Thresholds:
     """Conditions on one side of one feature, strictest first, and the first that each scenario meets."""
 
     conditions: list[str]
     first: NDArray[np.intp]  # `len(conditions)` if it meets none
 
 
-def _ladders(values: Values) -> list[Ladder]:
-    rungs = [[f"contract {operator} {kind}"] for kind in CONTRACTS for operator in ("=", "!=")]
+def _thresholds(values: Values) -> list[Thresholds]:
+    steps = [[f"contract {operator} {kind}"] for kind in CONTRACTS for operator in ("=", "!=")]
     for name in CANDIDATES:
         known = values[name][np.isfinite(values[name])]
         if not len(known):
@@ -164,14 +165,14 @@ def _ladders(values: Values) -> list[Ladder]:
             upper = lower = levels
         else:  # the values of an axis, which each threshold must take in although they are rounded
             upper, lower = (_outward(np.unique(known), sign) for sign in (1, -1))
-        rungs += [[f"{name} <= {x:g}" for x in upper], [f"{name} >= {x:g}" for x in lower[::-1]]]
-    ladders, seen = [], set()
-    for conditions in rungs:
+        steps += [[f"{name} <= {x:g}" for x in upper], [f"{name} >= {x:g}" for x in lower[::-1]]]
+    sides, seen = [], set()
+    for conditions in steps:
         first = np.sum([~holds(condition, values) for condition in conditions], axis=0)
         if first.min() < first.max() and first.tobytes() not in seen:
             seen.add(first.tobytes())
-            ladders.append(Ladder(conditions, first))
-    return ladders
+            sides.append(Thresholds(conditions, first))
+    return sides
 
 
 def _outward(levels: NDArray[np.float64], sign: int) -> NDArray[np.float64]:
@@ -183,24 +184,24 @@ def _outward(levels: NDArray[np.float64], sign: int) -> NDArray[np.float64]:
 def _widest(values: Values, breach: NDArray[np.bool_], share: float) -> list[str] | None:
     """The conditions that cover the most scenarios with few enough breaches; None if none do.
 
-    Every choice of ladders is tried. Cumulative sums of a histogram over their rungs count what is inside
+    Every choice of sides is tried. Cumulative sums of a histogram over their steps count what is inside
     each combination of thresholds.
     """
     if breach.sum() <= share * len(breach):
         return []
-    ladders, best, most = _ladders(values), None, 0.0
+    sides, best, most = _thresholds(values), None, 0.0
     for count in range(1, CONDITIONS + 1):
-        needed = most + GAIN * len(breach) * (best is not None)
-        for chosen in itertools.combinations(ladders, count):
-            shape = [len(ladder.conditions) + 1 for ladder in chosen]
-            bins = np.ravel_multi_index([ladder.first for ladder in chosen], shape)
+        needed = most if best is None else most + GAIN * len(breach)
+        for chosen in itertools.combinations(sides, count):
+            shape = [len(side.conditions) + 1 for side in chosen]
+            bins = np.ravel_multi_index([side.first for side in chosen], shape)
             sums = np.stack([np.bincount(at, minlength=math.prod(shape)) for at in (bins, bins[breach])])
             sums = sums.reshape(2, *shape)[(slice(None), *[slice(-1)] * count)]
             for axis in range(count):
                 sums = sums.cumsum(axis=1 + axis)
             covered = np.where(sums[1] <= share * sums[0], sums[0], 0)
             if covered.max() > needed:  # the first maximum has the strictest thresholds
-                rungs = np.unravel_index(covered.argmax(), covered.shape)
-                best = [ladder.conditions[rung] for ladder, rung in zip(chosen, rungs, strict=True)]
+                steps = np.unravel_index(covered.argmax(), covered.shape)
+                best = [side.conditions[rung] for side, rung in zip(chosen, steps, strict=True)]
                 needed = most = covered.max()
     return best

@@ -7,9 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from store import StoreError
-from store._for_sweep import Region, Where, recorded, replacing, sought_unit
+from store._for_sweep import Where, gather, replacing
 from sweep._present.report.charts import charts_of
-from sweep._present.report.evidence import gather
 from sweep._present.report.figures import require_matplotlib, write_figures
 from sweep._present.report.page import page
 from sweep._present.report.validation import validation_page
@@ -26,23 +25,20 @@ def write_report(
     where: Where = None,
     quantities: Sequence[str] = ("price",),
     unit: str | None = None,
+    relative: bool = False,
 ) -> list[Path]:
     """Write the report on the first quantity to `out`, and the figures of each into the folder `figures`.
 
-    Without a `unit`, errors of prices are in basis points, and those of a Greek in its own units; a search
-    keeps its own. Returns the files written.
+    Returns the files written.
     """
     if out is not None:
         require_html(out)
     if figures is not None:
         require_matplotlib()
-    usual = {"price": "bp"} if Region(dataset).has("notional") else {}
-    if search := recorded(dataset.attrs, "search"):
-        usual = {search["quantity"]: sought_unit(search)}
-    units = {name: unit or usual.get(name, "price") for name in quantities}
-    written = []
-    for name in quantities if figures is not None else quantities[:1]:
-        evidence = gather(dataset, where, name, units[name], units if len(units) > 1 else None)
+    also, written = quantities if len(quantities) > 1 else (), []
+    drawn = quantities[:1] if figures is None else quantities
+    for name in drawn:
+        evidence = gather(dataset, where, name, unit, relative, also)
         charts = charts_of(evidence)
         if out is not None and name == quantities[0]:
             written.append(_write(out, page(evidence, charts)))

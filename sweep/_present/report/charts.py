@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from store._for_sweep import PER_DECADE, TELLING, Tiles
-from sweep._present.report.evidence import Evidence
+from store._for_sweep import TELLING, Evidence
 from sweep._present.report.findings import unlike_times
 from sweep._present.report.labels import place_labels
 from sweep._present.tables import formats
@@ -38,7 +37,7 @@ def charts_of(evidence: Evidence) -> Chart:
         "neutral": NEUTRAL,
         "unlike_times": unlike_times(evidence),
         "maps": _maps(evidence, methods),
-        "work": None if evidence.search else _work(evidence, methods),
+        "work": _work(evidence, methods) if evidence.search is None else None,
         "runtime": _runtime(evidence, methods),
         "precision": _precision(evidence),
     }
@@ -93,14 +92,15 @@ def _maps(evidence: Evidence, methods: list[str]) -> Chart | None:
             }
             for bins in evidence.variables
         ],
-        "views": {",".join(map(str, view)): _view(tiles, order) for view, tiles in evidence.views.items()},
+        "views": {",".join(map(str, view)): _view(evidence, view, order) for view in evidence.views},
         "opening": {"errors": openings[0], "best": max(openings, key=contest)},
         "powers": [max(math.floor(low), high - DECADES), high],
     }
 
 
-def _view(tiles: Tiles, order: list[int]) -> Chart:
+def _view(evidence: Evidence, view: tuple[int, ...], order: list[int]) -> Chart:
     """Errors by method and tile, negated where unresolved; and the methods that rank first in each tile."""
+    tiles = evidence.views[view]
     first = tiles.first[order]
     count = first.sum(axis=0)
     return {
@@ -176,4 +176,5 @@ def _precision(evidence: Evidence) -> Chart | None:
     if evidence.precision is None:
         return None
     classes, counts = zip(*sorted(evidence.precision.histogram.items()), strict=True)
-    return {"powers": [at / PER_DECADE for at in classes], "width": 1 / PER_DECADE, "counts": counts}
+    width = evidence.precision.width
+    return {"powers": [at * width for at in classes], "width": width, "counts": counts}

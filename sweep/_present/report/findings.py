@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pricing import METHODS
-from store._for_sweep import KINDS
-from sweep._present.report.evidence import Evidence
+from store._for_sweep import Evidence
 from sweep._present.tables import formats
 from sweep._present.tables.ranking import rms_bound, rms_resolved
+from sweep._words import listed
 
 FASTER = 3  # times, for a less accurate method to be worth naming
 CHOICES = 3  # for each kind of contract
@@ -38,13 +38,23 @@ def with_own(rows: pd.DataFrame, own: list[str]) -> list[Any]:
     return [row for row in rows.itertuples() if row.Index in named and row.compared]
 
 
+def own_methods(evidence: Evidence) -> list[str]:
+    """The users' Python functions, as against built-in methods and quotes."""
+    about = evidence.region.about
+    return [
+        label
+        for label in evidence.region.pricers
+        if label in about and about[label]["name"] not in METHODS and not about[label].get("quoted")
+    ]
+
+
 def unlike_times(evidence: Evidence) -> str:
     """The caveat of a plot that sets Python functions beside compiled code."""
-    own = evidence.own_methods
+    own = own_methods(evidence)
     if not own or not any(about["name"] in METHODS for about in evidence.region.about.values()):
         return ""
     return (
-        f"Called from Python: {formats.listed(own)}. The others are compiled and run in batches, "
+        f"Called from Python: {listed(own)}. The others are compiled and run in batches, "
         "so the times compare implementations and not formulas."
     )
 
@@ -57,7 +67,7 @@ def advice(rows: pd.DataFrame) -> Iterator[str]:
         equals = rows.index[timed & (rows["place"].fillna(0) == top.place)].drop(top.Index).tolist()
         if equals:
             yield (
-                f"The reference cannot tell {top.Index} from {formats.listed(equals, 'or')}, "
+                f"The reference cannot tell {top.Index} from {listed(equals, 'or')}, "
                 f"and {top.Index} is the fastest of them."
             )
         if top.priced < top.cells:
@@ -65,11 +75,11 @@ def advice(rows: pd.DataFrame) -> Iterator[str]:
         partial = rows[rows["place"].isna() & timed & (rows["rms"] < top.rms - top.rms_noise)]
         if len(partial):
             names = [f"{row.Index} ({formats.share(row.coverage)})" for row in partial.itertuples()]
-            yield f"A lower RMS, but with only part of them priced: {formats.listed(names)}."
+            yield f"A lower RMS, but with only part of them priced: {listed(names)}."
     for row in rows[~timed & (rows["compared"] > 0)].itertuples():
-        rms = (
-            "under " * (not rms_resolved(row)) + formats.error(rms_bound(row), unit) + " bp" * (unit == "bp")
-        )
+        rms = formats.error(rms_bound(row), unit) + (" bp" if unit == "bp" else "")
+        if not rms_resolved(row):
+            rms = f"under {rms}"
         yield (
             f"The quotes of {row.Index} are off by {rms} in RMS and {formats.error(row.max, unit)} at worst. "
             "`sweep check` judges them."
@@ -116,11 +126,11 @@ def growth(scaling: pd.DataFrame) -> Iterator[str]:
 
 
 def arbitrage(violations: pd.DataFrame) -> Iterator[str]:
-    counts = violations[list(KINDS)]
-    for kind in KINDS:
+    counts = violations[list(BREACHES)]
+    for kind in BREACHES:
         guilty = counts[kind][counts[kind].fillna(0) > 0].sort_values(ascending=False)
         if len(guilty):
-            sources = formats.listed([f"{name} ({n:,})" for name, n in guilty.items()])
+            sources = listed([f"{name} ({n:,})" for name, n in guilty.items()])
             yield f"There are {BREACHES[kind]} from {sources}."
     if counts.notna().any(axis=None) and not np.any(counts.fillna(0).to_numpy(int)):
         yield "The checks for arbitrage and for broken bounds found nothing."

@@ -75,10 +75,7 @@ def items(sentences: Iterable[str], kind: str) -> str:
 
 def table(content: Table) -> str:
     shown = min(len(content), MAX_CELLS // len(content.columns))
-    classes = (
-        ["w"] * content.is_words(name) + ["o"] * (name in content.optional) for name in content.columns
-    )
-    kinds = [f' class="{" ".join(names)}"' * bool(names) for names in classes]
+    kinds = [_classes(content, name) for name in content.columns]
 
     def row(tag: str, cells: Iterable[str]) -> str:
         texts = (prose(formats.shortened(cell, LONGEST_CELL)) for cell in cells)
@@ -97,6 +94,13 @@ def table(content: Table) -> str:
     )
 
 
+def _classes(content: Table, heading: str) -> str:
+    """The attribute that marks a column as words, or as optional."""
+    marks = {"w": content.is_words(heading), "o": heading in content.optional}
+    names = " ".join(name for name, applies in marks.items() if applies)
+    return f' class="{names}"' if names else ""
+
+
 def note(sentence: str) -> str:
     return f'<p class="note">{prose(sentence)}</p>' if sentence else ""
 
@@ -110,4 +114,5 @@ def chart(name: str, pickers: Mapping[str, str] | None = None) -> str:
     labels = "".join(
         f'<label>{title}<select id="{name}-{key}"></select></label>' for key, title in (pickers or {}).items()
     )
-    return f'<div class="pickers">{labels}</div>' * bool(labels) + f'<div class="chart" id="{name}"></div>'
+    place = f'<div class="chart" id="{name}"></div>'
+    return f'<div class="pickers">{labels}</div>{place}' if labels else place

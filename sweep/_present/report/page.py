@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from store._for_sweep import STATUSES, TELLING
+from store._for_sweep import STATUSES, TELLING, Evidence
 from sweep._present.report import findings, markup, provenance
 from sweep._present.report.charts import Chart
-from sweep._present.report.evidence import Evidence
 from sweep._present.tables import answers, formats, ranking
 from sweep._present.tables.method_key import meanings
 from sweep._present.tables.table import Table
@@ -23,7 +22,7 @@ def page(evidence: Evidence, charts: Chart) -> str:
     # Failures stand beside each method's errors, and have their own section.
     caveats = [note for note in summary.attrs["notes"] if not note.startswith("Cells that failed")]
     sections = {
-        "Worst found" if evidence.search else "Which method": markup.items(caveats, "caveats")
+        "Which method" if evidence.search is None else "Worst found": markup.items(caveats, "caveats")
         + _answer(evidence, charts),
         "Ranking": _ranking(evidence),
         "Error maps": _error_maps(evidence, charts),
@@ -49,14 +48,14 @@ def _answer(evidence: Evidence, charts: Chart) -> str:
         return markup.blocks(["No valid scenario is finished yet, so there is nothing to report."])
     if evidence.precision is None:
         return markup.blocks([findings.speed(evidence)])
-    if evidence.search:  # scenarios that were chosen to be hard are no ground for advice
-        return markup.blocks([findings.scale(evidence), *evidence.search])
+    if evidence.search is not None:  # scenarios that were chosen to be hard are no ground for advice
+        return markup.blocks([findings.scale(evidence), *answers.searched(evidence.search)])
     panels = charts["work"]["panels"] if charts["work"] else []
     cards = "".join(
         _card(
             name,
             rows,
-            evidence.own_methods,
+            findings.own_methods(evidence),
             markup.chart(f"work{at}") if panels and panels[at]["points"] else "",
         )
         for at, (name, rows) in enumerate(ranking.by_contract(summary))

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from store._for_sweep import Precision, Region, recorded
+from store._for_sweep import Precision, Region
 from sweep._present.report import markup
 from sweep._present.tables import formats
 from sweep._present.tables.table import Table
@@ -30,11 +30,11 @@ def reference(region: Region, result: pd.DataFrame, precision: Precision) -> str
 def inputs(region: Region) -> str:
     """The files that the study read, and the trades in them that it skipped."""
     tables = []
-    if files := recorded(region.dataset.attrs, "inputs"):
+    if files := region.recorded("inputs"):
         columns = {"key": "key", "file": "file", "SHA-256": "sha256"}
         cells = {heading: [str(each[key]) for each in files] for heading, key in columns.items()}
         tables.append(Table("Input files", cells, len(cells)))
-    if skipped := recorded(region.dataset.attrs, "skipped"):
+    if skipped := region.recorded("skipped"):
         cells = {
             "trade": [str(each["trade"]) for each in skipped],
             "lines": [", ".join(map(str, each["lines"])) for each in skipped],
@@ -60,13 +60,12 @@ def provenance(region: Region) -> str:
     }
     lines = (f"  {json.dumps(key)}: {json.dumps(x, ensure_ascii=False)}" for key, x in region.study.items())
     study = "{\n" + ",\n".join(lines) + "\n}"
-    cut = markup.note("Shortened here; the store's attribute `study` has all of it.")
+    listing = f"<pre>{markup.text(study, LONGEST_STUDY)}</pre>"
+    if len(study) > LONGEST_STUDY:
+        listing += markup.note("Shortened here; the store's attribute `study` has all of it.")
     return (
         markup.facts(facts)
         + inputs(region)
         + markup.table(Table("Methods", methods, len(methods)))
-        + markup.folded(
-            "The resolved study",
-            f"<pre>{markup.text(study, LONGEST_STUDY)}</pre>" + cut * (len(study) > LONGEST_STUDY),
-        )
+        + markup.folded("The resolved study", listing)
     )

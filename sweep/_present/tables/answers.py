@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from store._for_sweep import KINDS, REGIME, TELLING
+from store._for_sweep import REGIME, TELLING
 from sweep._present.tables import formats
 from sweep._present.tables.ranking import column, keys, sizes, subject, worst_caveat
 from sweep._present.tables.table import Table
@@ -39,7 +39,9 @@ def worst(frame: pd.DataFrame) -> list[Table | str]:
         if name not in frame.attrs["coordinates"] and len(set(cells)) == 1
     }
     columns |= {name: cells for name, cells in texts.items() if name not in same}
-    legend = f"In every row: {formats.place(same)}\n" * bool(same) + worst_caveat(frame)
+    legend = worst_caveat(frame)
+    if same:
+        legend = f"In every row: {formats.place(same)}\n{legend}"
     title = f"Each method's worst cells beyond the reference's noise, by {subject(frame)}"
     return [Table(title, columns, 2, legend=legend.strip())]
 
@@ -138,7 +140,8 @@ def scaling(frame: pd.DataFrame) -> list[Table | str]:
 
 def violations(frame: pd.DataFrame) -> list[Table | str]:
     columns = keys(frame) | {"priced": column(frame, "priced", formats.count)}
-    columns |= {kind.replace("_", " "): column(frame, kind, formats.count) for kind in KINDS}
+    kinds = frame.columns.drop(["priced", "largest"])
+    columns |= {kind.replace("_", " "): column(frame, kind, formats.count) for kind in kinds}
     columns["largest"] = [formats.error(value) if value else "0" for value in frame["largest"]]
     legend = "largest: in price units.\n-: cannot be checked, for want of strikes, a bound or a reference."
     return [

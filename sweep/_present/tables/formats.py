@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep._words import listed as listed
-
 MISSING = "-"
 
 
@@ -24,7 +22,7 @@ def error(value: float | None, unit: str = "price", *, signed: bool = False, dig
     """
     if value is None or missing(value):
         return MISSING
-    sign = "+" * signed
+    sign = "+" if signed else ""
     if unit in ("bp", "money") and 1e-4 <= (size := abs(float(f"{value:.{digits}g}"))) < 1e12:
         return f"{value:{sign},.{max(digits - 1 - math.floor(math.log10(size)), 0)}f}"
     return f"{value:{sign}.{digits - 1}e}"

@@ -1,12 +1,9 @@
 """The default summary, which also ends a run."""
 
-from typing import Any
-
 import pandas as pd
 import xarray as xr
 
-import store
-from store._for_sweep import By, Region, Where, searched
+from store._for_sweep import Where, ranked, searched
 from sweep._present.tables import answers, ranking
 from sweep._present.tables.output import say, show
 from sweep._present.tables.scenario import scenario
@@ -24,16 +21,6 @@ def print_summary(dataset: xr.Dataset) -> None:
 def search_findings(dataset: xr.Dataset, where: Where = None) -> list[Table | str]:
     """What the summary of a store that a search made begins with."""
     return answers.searched(searched(dataset, where)) if "search" in dataset.attrs else []
-
-
-def ranked(dataset: xr.Dataset, by: By = None, **options: Any) -> pd.DataFrame:
-    """The summary that people read: by kind of contract, unless it is to be grouped otherwise."""
-    return store.summary(dataset, by or contracts(Region(dataset)), **options)
-
-
-def contracts(region: Region) -> list[str]:
-    """What groups a store by kind of contract, if it can be."""
-    return ["contract"] * region.has("contract")
 
 
 def overview(frame: pd.DataFrame) -> list[Table | str]:

@@ -39,8 +39,9 @@ def sizes(frame: pd.DataFrame, name: str, *, signed: bool = False) -> list[str]:
 def subject(frame: pd.DataFrame) -> str:
     """What the errors are: "error", "relative error of delta", "error in bp of notional"."""
     quantity, unit = frame.attrs["quantity"], frame.attrs["error_unit"]
-    of = f" of {quantity}" * (quantity != "price")
-    return "relative " * (unit == "relative") + "error" + of + UNITS.get(unit, "")
+    error = "relative error" if unit == "relative" else "error"
+    of = "" if quantity == "price" else f" of {quantity}"
+    return error + of + UNITS.get(unit, "")
 
 
 def by_contract(frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -187,7 +188,7 @@ def _bracketed(value: float, unit: str, resolved: bool, *, signed: bool = False)
 
 def _ranks(frame: pd.DataFrame) -> list[str]:
     return [
-        formats.MISSING if formats.missing(place) else f"{place}{'=' * tied}"
+        formats.MISSING if formats.missing(place) else f"{place}{'=' if tied else ''}"
         for place, tied in zip(frame["place"].tolist(), frame["place_tied"].tolist(), strict=True)
     ]
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pricing import Status
-from store._for_sweep import MARKET_FEATURES, REGIME, RESOLVED, STATUSES, input_notes, quantities
+from store._for_sweep import MARKET_FEATURES, REGIME, RESOLVED, STATUSES, Region, input_notes
 from sweep._present.tables import formats
 from sweep._present.tables.method_key import method_key
 from sweep._present.tables.table import Table
@@ -24,7 +24,7 @@ def scenario(cell: xr.Dataset) -> list[Table | str]:
     return [
         f"{described}\nreference {reference} ({state})",
         prices,
-        *(_greek(cell, name) for name in quantities(cell)[1:]),
+        *(_greek(cell, name) for name in Region(cell).quantities[1:]),
         method_key(cell.attrs, [prices]),
         "\n".join(input_notes(cell.attrs)),
     ]
@@ -45,7 +45,7 @@ def _prices(cell: xr.Dataset) -> Table:
         columns["own estimate"] = numbers("error_estimate", ".1e")
     columns["time"] = list(map(formats.duration, cell["seconds"].values.tolist()))
     columns["status"] = [
-        STATUSES[status] + ", error unresolved" * within
+        f"{STATUSES[status]}, error unresolved" if within else STATUSES[status]
         for status, within in zip(cell["status"].values.tolist(), noise.tolist(), strict=True)
     ]
     return Table("", columns, words=("status",))

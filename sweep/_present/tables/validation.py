@@ -3,11 +3,11 @@
 import pandas as pd
 import xarray as xr
 
-from store._for_sweep import CONFIDENCE, TELLING, Region, Where, matches
+from store._for_sweep import TELLING, Region, Where, matches
 from sweep._present.tables import formats
 from sweep._present.tables.ranking import CONTRACTS, column, sizes, subject
 from sweep._present.tables.table import Table, Verbatim
-from sweep._words import counted
+from sweep._words import counted, listed
 
 
 def allowance(frame: pd.DataFrame) -> str:
@@ -18,8 +18,8 @@ def allowance(frame: pd.DataFrame) -> str:
 
 def judged(frame: pd.DataFrame) -> str:
     """Whose numbers are judged: "vendor", "the delta of vendor"."""
-    quantity = frame.attrs["quantity"]
-    return f"the {quantity} of " * (quantity != "price") + frame.attrs["pricer"]
+    quantity, pricer = frame.attrs["quantity"], frame.attrs["pricer"]
+    return pricer if quantity == "price" else f"the {quantity} of {pricer}"
 
 
 def verdict(frame: pd.DataFrame) -> tuple[str, str]:
@@ -34,8 +34,10 @@ def verdict(frame: pd.DataFrame) -> tuple[str, str]:
         "pending": attrs["counts"]["pending"],
         "skipped as invalid": len(attrs["skipped"]),
     }
-    rest = formats.listed([f"{count:,} {words}" for words, count in gaps.items() if count])
-    sentence = f"{who} is within {within} in {counts['pass']:,} of {total}" + f", with {rest}" * bool(rest)
+    rest = listed([f"{count:,} {words}" for words, count in gaps.items() if count])
+    sentence = f"{who} is within {within} in {counts['pass']:,} of {total}"
+    if rest:
+        sentence += f", with {rest}"
     return "PASS" if attrs["passed"] else "INCOMPLETE", f"{sentence}."
 
 
@@ -78,7 +80,9 @@ def breaches(frame: pd.DataFrame, count: int) -> list[Table | str]:
             columns[frame.attrs["quantity"]] = column(rows, "value", formats.label)
             columns["reference"] = column(rows, "reference", formats.label)
             columns |= {key: column(rows, key, formats.feature) for key in features}
-        more = f"The first {len(rows):,} of {total:,}. `--format csv` lists more." * (len(rows) < total)
+        more = (
+            f"The first {len(rows):,} of {total:,}. `--format csv` lists more." if len(rows) < total else ""
+        )
         keys = len(frame.attrs["coordinates"])
         tables.append(Table(title, columns, keys, ("status",), more, optional=tuple(features)))
     return tables
@@ -106,7 +110,7 @@ def _finding(pricer: str, rows: pd.DataFrame) -> str:
     """What the `matches` of one kind of contract say."""
     top = rows.iloc[0]
     tied = (rows["near"] == top["near"]) & (rows["matched"] == top["matched"])
-    names = formats.listed(rows.loc[tied, "pricer"].tolist())
+    names = listed(rows.loc[tied, "pricer"].tolist())
     score = f"{top['near']:,} of {counted(top['quotes'], 'quotes')}"
     if top["exact"] >= top["near"]:
         return (
@@ -135,7 +139,7 @@ def limits(frame: pd.DataFrame) -> list[Table | str]:
         "worst inside": sizes(frame, "worst"),
     }
     ranges = ", ".join(
-        f"{name} {formats.feature(low)}" + f" to {formats.feature(high)}" * (low < high)
+        f"{name} {formats.feature(low)}" + (f" to {formats.feature(high)}" if low < high else "")
         for name, (low, high) in attrs["ranges"].items()
     )
     draws = "trades" if attrs["unit"] == "trades" else "markets"
@@ -151,6 +155,6 @@ def limits(frame: pd.DataFrame) -> list[Table | str]:
         Verbatim(attrs["rule"]),
         Table("", columns),
         f"Of the {test.covered_markets:,} test {draws} inside, {test.breached_markets:,} had a breach. "
-        f"With {CONFIDENCE:.0%} confidence, at most {formats.fine_share(attrs['bound'])} of such {draws} "
-        f"have one. That holds for {draws} like this store's, which span {ranges}.",
+        f"With {attrs['confidence']:.0%} confidence, at most {formats.fine_share(attrs['bound'])} of such "
+        f"{draws} have one. That holds for {draws} like this store's, which span {ranges}.",
     ]

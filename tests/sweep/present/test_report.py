@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 
 import store
 from store._format.layout import FAILED, NOT_APPLICABLE, OK
+from store._queries.comparing.evidence import gather
 from sweep._present.report import write_report, write_validation
 from sweep._present.report.charts import charts_of
-from sweep._present.report.evidence import gather
 from sweep._present.report.labels import place_labels
 from testbed.synthetic import along, make_store
 

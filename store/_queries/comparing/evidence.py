@@ -1,37 +1,30 @@
-"""Everything that the report asks of a store."""
+"""Everything that a report on the methods asks of a store."""
 
 import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 import xarray as xr
 
-import store
-from pricing import METHODS
-from store._for_sweep import (
-    STRIKE_DIMS,
-    TELLING,
-    Bins,
-    Groups,
-    Precision,
-    Region,
-    Scan,
-    Statistics,
-    StoreReader,
-    Tiles,
-    Where,
-    basket_sizes,
-    bins_of,
-    precision,
-    quantities,
-    summary_of,
-    tiles,
-)
-from sweep._present.tables.overview import contracts, ranked, search_findings
-from sweep._present.tables.table import Table
+from store._format.layout import STRIKE_DIMS
+from store._format.reader import StoreReader
+from store._queries.comparing.maps import Tiles, tiles
+from store._queries.comparing.precision import Precision, precision
+from store._queries.comparing.scaling import basket_sizes, scaling
+from store._queries.comparing.searched import searched, sought_unit
+from store._queries.comparing.summary import by_contract, ranked, summary_of
+from store._queries.comparing.violations import violations
+from store._queries.comparing.worst import worst
+from store._queries.scanning.features import TELLING
+from store._queries.scanning.groups import Bins, Groups, bins_of
+from store._queries.scanning.scan import Scan
+from store._queries.scanning.selection import Region
+from store._queries.scanning.statistics import Statistics
+from store._queries.scanning.units import chosen_unit
+from store._queries.scanning.where import Where
 
 # These bound the size of the page, whatever the store.
 MAX_VARIABLES = 12
@@ -49,7 +42,7 @@ class Evidence:
     reasons: Counter[tuple[str, int, str]]
     scaling: pd.DataFrame | None
     # The rest needs a reference.
-    search: list[Table | str] = field(default_factory=list)
+    search: pd.DataFrame | None = None
     greeks: list[pd.DataFrame] = field(default_factory=list)
     worst: pd.DataFrame | None = None
     precision: Precision | None = None
@@ -57,23 +50,29 @@ class Evidence:
     views: dict[tuple[int, ...], Tiles] = field(default_factory=dict)
     unmapped: list[str] = field(default_factory=list)
 
-    @property
-    def own_methods(self) -> list[str]:
-        """The users' Python functions, as against built-in methods and quotes."""
-        about = self.region.about
-        return [
-            label
-            for label in self.region.pricers
-            if label in about and about[label]["name"] not in METHODS and not about[label].get("quoted")
-        ]
-
 
 def gather(
-    dataset: xr.Dataset, where: Where, quantity: str, unit: str, also: Mapping[str, str] | None = None
+    dataset: xr.Dataset,
+    where: Where = None,
+    quantity: str = "price",
+    unit: str | None = None,
+    relative: bool = False,
+    also: Sequence[str] = (),
 ) -> Evidence:
-    """`also` has the unit of each quantity to rank by besides; by default all are, in their own units."""
+    """`also` are the quantities to rank by besides, and by default all the store's.
+
+    Without a unit, errors of prices are in basis points and those of a Greek in its own units. A search keeps
+    the unit that it sought.
+    """
+    whole, chosen = Region(dataset), chosen_unit(unit, relative) if unit or relative else None
+    usual = {"price": "bp"} if whole.has("notional") else {}
+    if search := whole.recorded("search"):
+        usual = {search["quantity"]: sought_unit(search)}
+    unit = chosen or usual.get(quantity, "price")
+    units = {name: chosen or usual.get(name, "price") for name in also}
+    units = units or dict.fromkeys(whole.quantities, unit if unit in ("relative", "money") else "price")
     scan = Scan(dataset, where, quantity, unit)
-    statistics = Statistics(scan, Groups.by(scan.region, contracts(scan.region)), detail=True, margins=True)
+    statistics = Statistics(scan, Groups.by(scan.region, by_contract(scan.region)), detail=True, margins=True)
     summary = summary_of(statistics)
     # The least tolerance that a method meets beyond doubt.
     summary["needs"] = statistics.by_method({"needs": statistics.totals["max_upper"]})["needs"]
@@ -84,24 +83,23 @@ def gather(
         scan.region,
         summary,
         _over_all_kinds(summary),
-        store.violations(dataset, where=where),
+        violations(dataset, where=where),
         StoreReader.of(dataset).progress().reasons if source else Counter(),
-        store.scaling(dataset, where=where) if sized else None,
+        scaling(dataset, where=where) if sized else None,
     )
     if not summary["compared"].any():
         return found
-    also = also or dict.fromkeys(quantities(dataset), unit if unit in ("relative", "money") else "price")
     found.greeks = [
         ranked(dataset, where=where, quantity=name, unit=its)
-        for name, its in also.items()
+        for name, its in units.items()
         if name != quantity
     ]
-    found.worst = store.worst(
+    found.worst = worst(
         dataset, 3 if len(found.methods) < 10 else 1, where=where, quantity=quantity, unit=unit
     )
-    found.search = search_findings(dataset, where)
+    found.search = searched(dataset, where) if search else None
     found.precision = precision(scan)
-    if found.search:  # a few extreme scenarios map nothing
+    if search:  # a few extreme scenarios map nothing
         return found
     found.variables, found.unmapped = _variables(scan.region)
     views, room = [], MAX_TILES // len(scan.region.pricers)
