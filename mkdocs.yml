@@ -35,6 +35,7 @@ nav:
       - reference/study-keys.md
       - reference/contracts.md
       - reference/markets.md
+      - reference/tables.md
       - reference/models.md
       - reference/methods.md
       - reference/auto.md

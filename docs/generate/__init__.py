@@ -6,7 +6,7 @@ A page asks for one with the line ``<!-- generated: NAME -->``, and a later line
 import re
 from pathlib import Path
 
-from docs.generate import commands, methods, python_api, study_keys
+from docs.generate import commands, methods, python_api, study_keys, table_columns
 
 DOCS = Path(__file__).parent.parent
 PARTS = {
@@ -14,6 +14,7 @@ PARTS = {
     "commands": commands.commands,
     "study keys": study_keys.study_keys,
     "ready-made studies": study_keys.ready_made,
+    "table columns": table_columns.table_columns,
     "methods": methods.overview,
     "method settings": methods.settings,
     "method aliases": methods.aliases,

@@ -88,7 +88,8 @@ class Number(CellType):
     numeric: ClassVar[bool] = True
 
     def parser(self, what: str, title: Heading, cells: Collection[str], table: Conventions) -> Parser:
-        _refuse_units(what, title, (Measure.PERCENT, *self.measures))
+        # As in "Front month" or "Close of day", a period only says which price is meant.
+        _refuse_units(what, title, (Measure.PERCENT, Measure.DAYS, Measure.YEARS, *self.measures))
         percent, factor = title.states(Measure.PERCENT), _size(title, Measure.MULTIPLE)
         limit = math.inf if percent or (table.normal and self.above_one_percent) else self.limit
         # A workbook holds 0.3 in a cell that shows 30%.
@@ -132,9 +133,11 @@ class Time(CellType):
     numeric: ClassVar[bool] = True
 
     def parser(self, what: str, title: Heading, cells: Collection[str], table: Conventions) -> Parser:
-        _refuse_units(what, title, (Measure.DAYS, Measure.YEARS))
+        if any(map(dates.is_years, cells)):
+            _refuse_units(what, title, (Measure.DAYS, Measure.YEARS))
         try:
-            first = dates.order_of(list(cells), table.day_first, table.times)
+            stated = title.day_first if table.day_first is None else table.day_first
+            first = dates.order_of(list(cells), stated, table.times)
         except ValueError as error:
             raise ValueError(f"under {title.text!r}, {error}") from None
         days = table.days_a_year
@@ -174,8 +177,7 @@ class ListOf(CellType):
 
 def _refuse_units(what: str, title: Heading, measures: Collection[Measure]) -> None:
     for word, unit in title.units.items():
-        # A word of the column's own name, as in `roll_days`, is no unit.
-        if unit.measure not in (Measure.PLAIN, *measures) and word not in re.split("[_ ]", what):
+        if unit.measure not in (Measure.PLAIN, *measures):
             raise ValueError(
                 f"the unit {word!r} of {title.text!r} cannot be applied to the {what}: "
                 "convert the column, and take the unit out of its heading"

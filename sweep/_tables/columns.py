@@ -11,6 +11,7 @@ from typing import Any
 
 from pricing._for_sweep import suggest
 from sweep._tables.cells import Conventions, ListOf, Parser, Time
+from sweep._tables.dates import is_years
 from sweep._tables.headings import Heading, Measure, folded, heading, is_unit, words
 from sweep._tables.notes import note, warn
 from sweep._tables.numbers import decimal_mark, readings
@@ -287,7 +288,8 @@ class Columns:
             )
         except ValueError as error:
             raise self.header.error(str(error)) from None
-        if title.remarks and not column.headed_by_data and any(map(readings, items)):
+        takes_unit = is_years if isinstance(column.type, Time) else readings
+        if title.remarks and not column.headed_by_data and any(map(takes_unit, items)):
             self.doubt(key, f"{' '.join(title.remarks)!r} in {title.text!r} is no known unit")
         return functools.cache(parse)
 

@@ -41,10 +41,13 @@ UNITS = (
     Unit(r"bbls?|barrels?|gal(lon)?s?|m?t|ton(ne)?s?|mmbtu|mwh|therms?|oz|lbs?|bu(shels?)?", Measure.GOODS),
     Unit(r"lots|contracts", Measure.LOTS),
     # M is a thousand barrels, but a million dollars.
-    Unit(r"bps?|basis|m|mb(bls?|d)?|k?bpd|kbd|bn|billions?|daily|weekly|monthly", Measure.UNREAD),
-    Unit(r"business|trading|working|hours?|quarters?", Measure.UNREAD),
+    Unit(r"bps?|basispoints?|m|mb(bls?|d)?|k?bpd|kbd|bn|billions?|daily|weekly|monthly", Measure.UNREAD),
+    Unit(r"(business|trading|working)days?|hours|quarters", Measure.UNREAD),
     Unit(r"in|of|per|pa|annual(i[sz]ed)?|decimal|fraction|units?|shares|date|calendar", Measure.PLAIN),
 )
+# Words that are one unit, or with a number no unit at all, as in "Vol (30 day)".
+COMPOUND = re.compile(r"\b(basis|business|trading|working|\d+)[ _-]+((point|day|week|month|year)s?)\b", re.I)
+DATE_FORMAT = re.compile(r"\b(d{1,2}\W?m{1,4}\W?y{1,4}|m{1,4}\W?d{1,2}\W?y{1,4}|y{2,4}\W?mm\W?dd)\b", re.I)
 BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
 TOKEN = re.compile(r"[%$€£¥¢]|[^\W_]+")
 # What a unit is counted per. A single letter is a unit only here or in brackets.
@@ -58,6 +61,7 @@ class Heading:
     stem: str  # the name without the words that are units
     units: dict[str, Unit]  # by the word that states each
     remarks: tuple[str, ...]  # the words in brackets that are no known unit
+    day_first: bool | None  # by a format of dates, such as dd/mm/yyyy
 
     def states(self, measure: Measure) -> bool:
         return any(unit.measure is measure for unit in self.units.values())
@@ -72,6 +76,7 @@ def heading(text: str, of_asset: bool = False) -> Heading:
     ('strike', ['c', 'per gal'], ('fixed',))
     """
     spelt = re.sub(r"\b(GBp|USd)\b", "cents", text).replace("p.a.", "pa")
+    spelt = DATE_FORMAT.sub("", COMPOUND.sub(lambda found: (found[1] + found[2]).lower(), spelt))
     outside = BRACKETS.sub(" ", spelt)
     units: dict[str, Unit] = {}
     remarks = []
@@ -89,7 +94,8 @@ def heading(text: str, of_asset: bool = False) -> Heading:
     stem = "".join(
         token for token in tokens if token not in units or token in ("day", "month", "year", "date")
     )
-    return Heading(text, "".join(words(text)), stem, units | per, tuple(remarks))
+    order = {"d": True, "m": False}.get(found[0][0].lower()) if (found := DATE_FORMAT.search(text)) else None
+    return Heading(text, "".join(words(text)), stem, units | per, tuple(remarks), order)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -100,7 +106,9 @@ def unit_of(token: str) -> Unit | None:
 def is_unit(cell: str) -> bool:
     """Whether a whole cell is a unit, as in a row of units below the header."""
     found = heading(f"({cell.strip('()[]')})")
-    return bool(found.units) and not found.remarks
+    return cell in ("-", "\u2013") or (
+        (bool(found.units) or bool(DATE_FORMAT.search(cell))) and not found.remarks
+    )
 
 
 def words(text: str) -> list[str]:

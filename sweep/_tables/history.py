@@ -52,17 +52,20 @@ class HistoryFile:
             panel.table.set_aside |= {
                 at for title, at in panel.table.others.items() if heading(title).name in FIELDS
             }
-        if name is None and panel.nameless and one_of_several and not is_frame(source.table):
-            name = Path(source.table).stem
+        self.only = next(iter(panel.places)) if len(panel.places) == 1 else None
+        self.stem = "" if is_frame(source.table) else Path(source.table).stem
+        if name is None and panel.nameless and one_of_several:
+            name = self.stem or None
         self.labels = {label: label for label in panel.places}
         if name is not None:
-            only = next(iter(panel.places)) if len(panel.places) == 1 else None
-            self.labels = in_use({name: only or panel.label(name)}, None, [panel])
+            self.labels = in_use({name: self.only or panel.label(name)}, None, [panel])
+        self.named = name is not None
 
     def label(self, name: str) -> str | None:
-        named = [label for own, label in self.labels.items() if folded(own) == folded(name)]
-        found = named[0] if len(named) == 1 else self.panel.label(name)
-        return found if found in self.labels.values() else None
+        """The table's label for an asset. A file of one asset also goes by its own name."""
+        if self.named:
+            return next((label for own, label in self.labels.items() if folded(own) == folded(name)), None)
+        return self.panel.label(name) or (self.only if folded(name) == folded(self.stem) else None)
 
 
 def assets_of(

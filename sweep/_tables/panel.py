@@ -115,8 +115,8 @@ def _header(rows: list[Row], matcher: Matcher) -> Row:
         if any(map(dates.is_time, row.cells)) or all(map(is_unit, row.filled)):
             break
         header = row
-    dated = [row for row in full if "time" in matcher.match(row)]
-    return next((row for row in dated if not dates.is_time(row.cells[-1])), header)
+    worded = (row for row in full if not dates.is_time(row.cells[-1]) and not dates.is_time(row.cells[0]))
+    return next((row for row in worded if "time" in matcher.match(row)), header)
 
 
 def _has_times_across(table: Columns) -> bool:

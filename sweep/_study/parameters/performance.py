@@ -32,19 +32,35 @@ def off_scale(strike: float, weights: Sequence[float]) -> str | None:
     )
 
 
-def check_strikes(values: Mapping[str, Any], strikes: Any, percent: bool) -> None:
-    """Refuse `strikes` on the wrong scale: prices beside initial fixings, or in `percent` of nothing."""
-    legs, names = values.get("legs"), values.get("asset_names", [])
-    weights = [leg.get("weight", 1.0) for leg in legs] if legs else values.get("weights", [])
-    if "initial" in values:
-        if not weights:
-            raise InputError("initial", "needs weights or legs")
-        if fault := off_scale(float(np.abs(strikes).max()), weights):
-            raise InputError("strike", fault)
-    elif percent:
-        prices = np.abs(values["forward"] if "forward" in values else values.get("spot", 100.0))
-        if legs and prices.shape == (len(names),):
-            prices = np.array([dict(zip(names, prices, strict=True)).get(leg["asset"], 0.0) for leg in legs])
-        known = "forward_curve" not in values and prices.size in (1, len(weights))
-        if known and (np.abs(weights) * prices).sum() > FARTHEST:
+def as_shares(strike: Any) -> Any:
+    """A strike, or a list of them, with ``"100%"`` as 1."""
+    if isinstance(strike, list):
+        return list(map(as_shares, strike))
+    if not in_percent(strike):
+        return strike
+    try:
+        return float(strike.strip().removesuffix("%").strip() + "e-2")
+    except ValueError:
+        raise InputError("strike", f'{strike!r} is not a percentage such as "100%"') from None
+
+
+def check_strikes(stated: Mapping[str, Any], checked: Mapping[str, Any], strikes: Any) -> None:
+    """Refuse `strikes` on the wrong scale: prices beside initial fixings, or percentages of nothing.
+
+    `stated` is a case as it was written, since the `checked` one has its legs' initials in its weights.
+    """
+    legs = checked.get("legs", [])
+    initials = [leg.get("initial") for leg in stated["legs"]] if legs else []
+    if any(initials) and not all(initials):
+        raise InputError("legs", "each leg needs an initial fixing, if any has one")
+    if "initial" not in checked and not any(initials):
+        if in_percent(stated.get("strike")):
             raise InputError("strike", IN_PERCENT)
+        return
+    weights = [
+        leg.get("weight", 1.0) * (leg_initial or 1) for leg, leg_initial in zip(legs, initials, strict=True)
+    ]
+    if not (weights := weights or checked.get("weights", [])):
+        raise InputError("initial", "needs weights or legs")
+    if fault := off_scale(float(np.abs(strikes).max()), weights):
+        raise InputError("strike", fault)

@@ -19,7 +19,7 @@ from sweep._study.book.book import DIM, Book
 from sweep._study.book.loading import book_of, check_book
 from sweep._study.parameters.consistency import check_study, unused
 from sweep._study.parameters.declared import DEFAULTS, MATRICES, parameter
-from sweep._study.parameters.performance import check_strikes, in_percent
+from sweep._study.parameters.performance import as_shares, check_strikes
 from sweep._study.scenarios.axes import Axis, grid_axis
 from sweep._study.scenarios.smiles import review_smiles
 from sweep._study.study import MethodEntry, Study
@@ -57,7 +57,8 @@ def build(
     content: Mapping[str, Any], path: Path | None = None, attachments: Mapping[str, bytes] | None = None
 ) -> Study:
     """A study whose every value is valid on its own. `attachments` are those that `content` names."""
-    file = parse(StudyFile, content)
+    written = parse(StudyFile, content)
+    file = _with_shares(written)
     folder = path.parent.absolute() if path else Path.cwd()
     methods = _methods(file.methods, file.book.quotes if file.book else [])
     for greek in file.greeks:
@@ -79,7 +80,7 @@ def build(
     cases = tuple(overlay(base, case) for case in named.values()) or (base,)
     axes = _axes(file, list(named), cases)
     if book is None:
-        _check_units(file, cases, axes)
+        _check_units(written, cases, axes)
     if book is not None:  # beside a book, the base may say where on an axis today's market is
         varied = {*file.grid, *(file.sample or ()), *(file.search or ())}
         cases = ({key: value for key, value in base.items() if key not in varied},)
@@ -207,8 +208,17 @@ def _check_units(file: StudyFile, cases: tuple[Mapping[str, Any], ...], axes: tu
     strike_scale()  # with no column of strikes, it refuses any price in cents
     on_axis = next((axis.labels for axis in axes if axis.name == "strike"), 0.0)
     for stated, case in zip(file.cases or [{}], cases, strict=True):
-        percent = in_percent((file.grid | file.base | stated).get("strike"))
-        check_strikes(case, case.get("strike", on_axis), percent)
+        check_strikes(file.grid | file.base | stated, case, case.get("strike", on_axis))
+
+
+def _with_shares(file: StudyFile) -> StudyFile:
+    """The study with any strike in percent as a number."""
+
+    def plain(table: dict[str, Any]) -> dict[str, Any]:
+        return table | {"strike": as_shares(table["strike"])} if "strike" in table else table
+
+    tables = {"base": plain(file.base), "grid": plain(file.grid), "cases": list(map(plain, file.cases))}
+    return file if file.book else file.model_copy(update=tables)
 
 
 def _axes(file: StudyFile, names: list[str], cases: tuple[Mapping[str, Any], ...]) -> tuple[Axis, ...]:
