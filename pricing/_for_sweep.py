@@ -10,12 +10,14 @@ from pricing._labels import align, checked_names
 from pricing._method import SMILE, Method, Quotes, unpriced
 from pricing._methods.moments.three_moments import describe
 from pricing._models.base import FX_MODES, Model
+from pricing._models.futures.table import FuturesTable
 from pricing._models.law import Offer
 from pricing._models.registry import MODELS, expense
 from pricing._models.smiles.quotes import Smile, point_of, smiles_of
 from pricing._models.smiles.shapes import implied_stdevs
 from pricing._models.smiles.surface import Surface
 from pricing._models.smiles.surfaces import Smiles
+from pricing._months import period_days
 from pricing._reference.cost import estimated_seconds
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
@@ -23,6 +25,7 @@ from pricing._reference.settings import Settings
 from pricing._registry import ALIASES, canonical, lookup, unknown
 from pricing._sources import citations
 from pricing._terms.batch import Batch
+from pricing._terms.rolls import count_contracts
 from pricing._terms.smiles import beyond_quotes
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, Indices, Mask, choose, suggest
 from pricing._unit_warnings import unit_warnings
@@ -46,6 +49,9 @@ __all__ = [
     "Calendar",
     "Codes",
     "Estimate",
+    "FuturesTable",
+    "count_contracts",
+    "period_days",
     "Indices",
     "Mask",
     "Method",

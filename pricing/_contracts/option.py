@@ -52,8 +52,8 @@ class Option:
         ``"monthly"`` or ``"quarterly"``: one option for each such part of the legs' period, paid at its end.
         The price is the mean over the parts that have not been paid. `maturity` may be left out; one that
         comes some days after the period delays every payment by as many. Or a list of parts, each a
-        dictionary with a ``period`` (or ``start`` and ``end``) or its own ``legs``, and optionally its
-        ``quantity``, ``strike`` and ``maturity``. The mean is then weighted by quantity.
+        dictionary with a ``period`` (or ``start`` and ``end``) or the places of its ``legs``, from 0, and
+        optionally its ``quantity``, ``strike`` and ``maturity``. The mean is then weighted by quantity.
 
     Examples
     --------
@@ -143,7 +143,7 @@ class Option:
         vars(self).update(
             strike=_SIGNED.check("strike", strike),
             maturity=max(parts.payments),
-            legs=None if legs is None else tuple(checked_legs(legs)),
+            legs=tuple(checked_legs(legs)),
             weights=None,
             fixing_times=None,
             strip=strip,

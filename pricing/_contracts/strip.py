@@ -48,10 +48,12 @@ class _Part(NamedTuple):
     strike: float | None = None
     payment: float | None = None
 
-    @property
-    def span(self) -> tuple[np.datetime64, np.datetime64]:
-        """The period of the leg that ends last."""
+    def span(self, calendar: Calendar) -> tuple[np.datetime64, np.datetime64]:
+        """The period of the leg that ends last; if no leg has one, the day of payment."""
         periods = [period for leg in self.legs if (period := period_of(leg))]
+        if not periods and self.payment is not None and calendar.today is not None:
+            day = calendar.today + round(self.payment * calendar.basis) * DAY
+            return day, day
         if not periods:
             raise InputError("strip", "needs legs that average over a period: give period, or start and end")
         return max(periods, key=lambda period: period[1])
@@ -63,10 +65,11 @@ def strip_of(
     """The parts that are still to be paid, and the legs of them all, weighted by the parts' shares."""
     if calendar.today is None:
         raise InputError("valuation_date", "is missing: a strip is cut at dates, which need it")
+    legs = checked_legs(legs)
     if isinstance(given, list | tuple) and given:
         parts = [_stated_part(number, part, legs, calendar) for number, part in enumerate(given, start=1)]
     else:
-        parts = _cut(checked_legs(legs), STRIPS[choose("strip", given, tuple(STRIPS))], calendar)
+        parts = _cut(legs, STRIPS[choose("strip", given, tuple(STRIPS))], calendar)
     parts = [
         part for part in _with_payments(parts, maturity, calendar) if part.payment >= 0 and part.quantity
     ]
@@ -79,7 +82,10 @@ def strip_of(
     strikes = tuple(part.strike for part in parts if part.strike is not None)
     if 0 < len(strikes) < len(parts):
         raise InputError("strip", "only some parts have a strike: give one to each, or one to the option")
-    labels, quantities = tuple(_label(*part.span) for part in parts), tuple(part.quantity for part in parts)
+    labels, quantities = (
+        tuple(_label(*part.span(calendar)) for part in parts),
+        tuple(part.quantity for part in parts),
+    )
     strip = Strip(labels, quantities, tuple(part.payment for part in parts), strikes or None)
     schedules = []
     for place, (part, share) in enumerate(zip(parts, strip.shares, strict=True)):
@@ -109,15 +115,26 @@ def _label(first: np.datetime64, last: np.datetime64) -> str:
     return f"{first} to {last}"
 
 
-def _stated_part(number: int, given: Any, legs: Any, calendar: Calendar) -> _Part:
-    """A part with its own legs, or with the option's legs over its own period."""
+def _stated_part(number: int, given: Any, legs: list[Leg], calendar: Calendar) -> _Part:
+    """A part with some of the option's legs, or with all of them over its own period."""
     try:
         if not isinstance(given, Mapping):
             raise InputError("period", f"is missing: a part is a table with a period, not {given!r}")
         for key in given:
             if key not in PART_KEYS:
                 raise InputError(str(key), f"is not a key of a strip's part; {suggest(key, PART_KEYS)}")
-        own = checked_legs(given.get("legs", legs))
+        own = legs
+        if "legs" in given:
+            places = given["legs"]
+            if (
+                not isinstance(places, list | tuple)
+                or not places
+                or not all(x in range(len(own)) for x in places)
+            ):
+                raise InputError(
+                    "legs", f"must be a list of places among the {len(own)} legs, counted from 0"
+                )
+            own = [own[int(place)] for place in places]
         if period := {key: given[key] for key in ("period", "start", "end") if key in given}:
             own = [
                 dataclasses.replace(leg, **{"period": None, "start": None, "end": None} | period)
@@ -192,7 +209,7 @@ def _without_idle_past(leg: Leg, calendar: Calendar) -> Leg:
 
 def _with_payments(parts: list[_Part], maturity: Numbers, calendar: Calendar) -> list[Any]:
     """Each part is paid at its end, or as long after it as the strip's maturity comes after the last end."""
-    ends = [calendar.years("strip", part.span[1]) for part in parts]
+    ends = [calendar.years("strip", part.span(calendar)[1]) for part in parts]
     last = max(ends) if maturity is None else _number("maturity", maturity)
     lag = max(last - max(ends), 0.0)
     if lag * calendar.basis > LONGEST_LAG + 1e-6 and any(part.payment is None for part in parts):

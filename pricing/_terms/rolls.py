@@ -1,35 +1,27 @@
 """Legs on commodities as legs on futures contracts: each is split where it rolls."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from pricing._contracts.leg import Schedule, calendar_of_leg, in_leg
+from pricing._contracts.leg import Leg, Schedule, calendar_of_leg, in_leg
+from pricing._contracts.option import Option
 from pricing._dates import DAY, Calendar
 from pricing._models.futures.contracts import FuturesContracts
 from pricing._models.futures.model import Futures
-from pricing._models.futures.table import Contract, FuturesCurve
+from pricing._models.futures.table import Contract, FuturesCurve, FuturesTable
 from pricing._months import checked_delivery
 from pricing._types import InputError, suggest
+
+Piece = tuple[Contract | None, Schedule]
 
 
 def on_contracts(
     schedules: tuple[Schedule, ...], model: Futures, calendar: Calendar
 ) -> tuple[tuple[Schedule, ...], FuturesContracts]:
     """A leg for each contract that a leg fixes on, and the market of just those contracts."""
-    if calendar.today is None:
-        raise InputError("valuation_date", "is missing: futures expire on dates, which need it")
-    pieces: list[tuple[Contract | None, Schedule]] = []
-    for schedule in schedules:
-        with in_leg(schedule.number, schedule.leg.asset):
-            pieces += _split(schedule, model, calendar)
-    order = list(model.names or ())
-    used = {contract.name: contract for contract, _ in pieces if contract}
-    contracts = sorted(used.values(), key=lambda each: (order.index(each.commodity), each.month))
-    if not contracts:  # all has fixed, but a market needs an asset
-        curve = _curve(schedules[0], model)[0]
-        priced = [each for each in curve.contracts if each.price > 0] or curve.contracts
-        contracts = [next((each for each in priced if each.expiry >= calendar.today), priced[-1])]
+    pieces, contracts = _pieces(schedules, model.futures, list(model.names or ()), calendar)
     places = {contract.name: place for place, contract in enumerate(contracts)}
     split = tuple(
         piece._replace(leg=dataclasses.replace(piece.leg, asset=places[contract.name] if contract else 0))
@@ -38,9 +30,30 @@ def on_contracts(
     return split, model.contracts(contracts, calendar)
 
 
-def _curve(schedule: Schedule, model: Futures) -> tuple[FuturesCurve, str | None]:
+def count_contracts(option: Option, table: FuturesTable) -> int:
+    """How many contracts an option with legs fixes on."""
+    return len(_pieces(option._schedules, table, list(table.curves), option._calendar)[1])
+
+
+def _pieces(
+    schedules: tuple[Schedule, ...], table: FuturesTable, names: list[str], calendar: Calendar
+) -> tuple[list[Piece], list[Contract]]:
+    if calendar.today is None:
+        raise InputError("valuation_date", "is missing: futures expire on dates, which need it")
+    pieces: list[Piece] = []
+    for schedule in schedules:
+        with in_leg(schedule.number, schedule.leg.asset):
+            pieces += _split(schedule, *_curve(schedule.leg, table, names), calendar)
+    used = {contract.name: contract for contract, _ in pieces if contract}
+    if used:
+        return pieces, sorted(used.values(), key=lambda each: (names.index(each.commodity), each.month))
+    listed = _curve(schedules[0].leg, table, names)[0].contracts  # all has fixed, but a market needs an asset
+    priced = [each for each in listed if each.price > 0] or listed
+    return pieces, [next((each for each in priced if each.expiry >= calendar.today), priced[-1])]
+
+
+def _curve(leg: Leg, table: FuturesTable, names: list[str]) -> tuple[FuturesCurve, str | None]:
     """The curve of a leg's commodity, and its contract if it names one."""
-    leg, names, table = schedule.leg, list(model.names or ()), model.futures
     asset, contract = leg.asset, leg.contract
     if not isinstance(asset, str):
         if asset >= len(names):
@@ -60,9 +73,9 @@ def _curve(schedule: Schedule, model: Futures) -> tuple[FuturesCurve, str | None
     return curve, contract
 
 
-def _split(schedule: Schedule, model: Futures, calendar: Calendar) -> list[tuple[Contract | None, Schedule]]:
+def _split(schedule: Schedule, curve: FuturesCurve, named: Any, calendar: Calendar) -> list[Piece]:
     """The leg's fixings to come, by contract. The first piece keeps the past ones."""
-    (curve, named), leg, today = _curve(schedule, model), schedule.leg, calendar.today
+    leg, today = schedule.leg, calendar.today
     assert today is not None
     times, shares = np.broadcast_arrays(schedule.times, schedule.shares)
     live = shares != 0
@@ -81,7 +94,7 @@ def _split(schedule: Schedule, model: Futures, calendar: Calendar) -> list[tuple
             )
             raise InputError("contract", f"{reason}: fix earlier, or leave the contract out to roll")
         places[live] = curve.months.index(contract.month)
-    pieces: list[tuple[Contract | None, Schedule]] = []
+    pieces: list[Piece] = []
     for place in np.unique(places[live]).tolist():
         own = places == place
         columns = own.any(axis=0)

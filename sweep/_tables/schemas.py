@@ -2,15 +2,17 @@
 
 from sweep._tables import curves
 from sweep._tables.assets import ASSETS
+from sweep._tables.futures import FUTURES
 from sweep._tables.history import HISTORY
 from sweep._tables.layouts import PAIRS
 from sweep._tables.schema import Schema
-from sweep._tables.trades import TRADES
+from sweep._tables.trades import ON_FUTURES, TRADES
 
 SCHEMAS: dict[str, Schema] = {
     "assets": ASSETS,
-    "trades": TRADES,
+    "trades": TRADES.adding(*ON_FUTURES),
     "correlation": PAIRS,
     **curves.SCHEMAS,
+    "futures": FUTURES,
     "history": HISTORY,
 }

@@ -1,9 +1,11 @@
 """The columns of a trade table."""
 
 import dataclasses
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from pricing._for_sweep import period_days
 from sweep._tables.assets import INITIAL_HEADINGS, SIDE_HEADINGS
 from sweep._tables.cells import (
     FLAG,
@@ -12,12 +14,14 @@ from sweep._tables.cells import (
     SIDE,
     TEXT,
     TIME,
+    CellType,
     Choice,
     Conventions,
     ListOf,
     Number,
     Parser,
 )
+from sweep._tables.futures import CONTRACT_HEADINGS
 from sweep._tables.headings import Heading, Measure
 from sweep._tables.products import AVERAGE, EUROPEAN
 from sweep._tables.schema import Column, Foreign, Schema, headed
@@ -34,6 +38,21 @@ class Strike(Number):
         return lambda cell: Percentage(parse(cell)) if percent or "%" in cell else parse(cell)
 
 
+def _period(cell: str) -> tuple[str, str]:
+    first, last = period_days(cell)
+    return str(first), str(last)
+
+
+def _count(cell: str) -> int:
+    if not (found := re.fullmatch(r"(\d+)(\.0*)?", cell)):
+        raise ValueError(f"{cell!r} is no whole number")
+    return int(found[1])
+
+
+COUNT = CellType("a whole number", _count)
+FREQUENCIES = {word: name for name in ("daily", "weekly", "monthly") for word in (name, name[0])}
+STRIPS = {word: name for name in ("monthly", "quarterly") for word in (name, name[:-2], name[0])}
+STRIPS |= dict.fromkeys(("none", "no", "n", "false"), "none")
 AMOUNTS = (Measure.MONEY, Measure.GOODS, Measure.MULTIPLE)
 SIZE = Number("a number; k, kbbl or millions in the heading is applied", measures=AMOUNTS, counts=True)
 QUOTE = Number("a price", measures=(*AMOUNTS, Measure.CENTS), gaps=True, errors=True)
@@ -91,6 +110,14 @@ OF_TRADE = (
         suspect=headed("multiplier"),
     ),
     Column("notional", SIZE, "The quantity of a trade whose legs have `initial` fixings.", ("nominal",)),
+    Column(
+        "strip",
+        Choice("monthly or quarterly", meanings=STRIPS),
+        "One option for each such part of the period, paid at its end. Or a row for each part, with its own "
+        "quantity, strike and expiry. `none` is one option.",
+        ("strip frequency", "strip type"),
+        excludes=("maturity",),
+    ),
     Column("trade_side", SIDE, "The sign of the quantity."),
     Column(
         "style",
@@ -142,6 +169,19 @@ OF_LEG = (
         (*(f"{word} end{end}" for word in PERIODS for end in ("", " date")), "end date"),
     ),
     Column(
+        "period",
+        CellType("`Jul-25`, `Q3-25`, `H2-25` or `Cal-26`", _period),
+        "In place of `start` and `end`.",
+        ("averaging period", "average period", "pricing period", "fixing period", "pricing month"),
+    ),
+    Column(
+        "frequency",
+        Choice("daily, weekly or monthly", meanings=FREQUENCIES),
+        "Of the fixings in the period; daily by default.",
+        ("freq", "fixing frequency", "averaging frequency", "observation frequency"),
+    ),
+    Column("holidays", ListOf("dates", item=TIME), "The leg's own, in place of the study's."),
+    Column(
         "fixing_times",
         ListOf("dates or years, as in 2026-09-01; 2026-09-15", item=TIME),
         "In place of `start` and `end`: each fixing.",
@@ -169,6 +209,19 @@ OF_LEG = (
     Column("currency", TEXT, "The asset that is the leg's exchange rate.", ("fx",)),
     Column("quanto", FLAG, "Convert at a fixed rate of 1 instead."),
 )
+ON_FUTURES = (
+    Column(
+        "contract",
+        TEXT,
+        "With `futures`: the delivery month that every fixing is on. A code such as `CLU5` may be the asset.",
+        CONTRACT_HEADINGS,
+        scope="leg",
+        excludes=("asset",),
+        suspect=headed("month", "delivery"),
+    ),
+    Column("nearby", COUNT, "Otherwise the n-th contract that has not expired; 1 by default.", scope="leg"),
+    Column("roll_days", COUNT, "A contract counts as expired so many business days early.", scope="leg"),
+)
 LABELS = (
     Column("desk", TEXT, "A label, to group and select the results by."),
     Column("portfolio", TEXT, "Another label.", ("book",)),
@@ -185,11 +238,11 @@ TRADES = Schema(
         Foreign(
             headed("fixing", "fixings", "averaging", "average", "avg", "asian", "past"),
             "may describe an average: give start and end, or fixing_times",
-            unless=("start", "fixing_times"),
+            unless=("start", "period", "fixing_times"),
         ),
         Foreign(
             headed("frequency", "freq", "period", "nearby", "roll", "strip"),
-            "may describe the fixings: give start and end, or fixing_times",
+            "may describe the fixings: name it under columns; nearby and roll_days need futures",
         ),
         Foreign(
             lambda said, cells: (

@@ -19,8 +19,6 @@ from pricing._models.smiles.surfaces import Smiles
 from pricing._types import Array, InputError, Mask, Numbers, suggest
 from pricing._unit_warnings import unit_warnings
 
-CURVE_PARAMETERS = ("volatility_decay", "far_volatility_ratio", "far_correlation", "correlation_decay")
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Futures(GBM):

@@ -136,11 +136,16 @@ class FuturesTable(list[dict[str, Any]]):
         table = cls()
         for number, row in enumerate(given, start=1):
             try:
-                table.append(_checked_row(row))
+                table.append(cls.checked_row(row))
             except InputError as error:
                 raise InputError("futures", f"row {number}: {error}") from None
         table.curves  # noqa: B018 - they check the rows against each other
         return table
+
+    @staticmethod
+    def checked_row(given: Mapping[Any, Any], commodity: str | None = None) -> dict[str, Any]:
+        """One row in plain values. `commodity` is for a row that names none, not even by its code."""
+        return _checked_row(given, commodity)
 
     @lazy
     def curves(self) -> dict[str, FuturesCurve]:
@@ -167,7 +172,7 @@ class FuturesTable(list[dict[str, Any]]):
         return next(owners, None)
 
 
-def _checked_row(given: Mapping[Any, Any]) -> dict[str, Any]:
+def _checked_row(given: Mapping[Any, Any], commodity: str | None) -> dict[str, Any]:
     row = {}
     for heading, value in given.items():
         key = str(heading).strip().lower().replace(" ", "_")
@@ -178,8 +183,8 @@ def _checked_row(given: Mapping[Any, Any]) -> dict[str, Any]:
             raise InputError(key, "is given twice: keep one")
         if str(value).strip() not in ("", "None", "nan", "NaT", "<NA>"):
             row[key] = value
-    if "contract" in row and (root := checked_delivery(row["contract"]).root):
-        row.setdefault("commodity", root)
+    if "contract" in row and (implied := checked_delivery(row["contract"]).root or commodity):
+        row.setdefault("commodity", implied)
     for key in ("commodity", "contract", "expiry"):
         if key not in row:
             raise InputError(key, "is missing")

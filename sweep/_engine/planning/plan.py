@@ -19,6 +19,7 @@ from sweep._engine.pricers.pricer import Pricer
 from sweep._errors import StudyError
 from sweep._study import limits
 from sweep._study.scenarios.facts import facts_of
+from sweep._study.scenarios.markets import count_priced_assets
 from sweep._study.study import Study, count_assets, count_fixings
 
 MAX_PRICES = 2**20  # in one block
@@ -146,10 +147,16 @@ def _sizes(study: Study) -> tuple[list[Size], NDArray[np.intp]]:
         of_trades, which = np.unique(pairs, axis=0, return_inverse=True)
         shape[0] = len(study.book)
     found: dict[Size, int] = {}
-    by_stratum = []
+    by_stratum, maturities = [], study.varied.get("maturity")
+    if maturities is not None and maturities.dtype.kind not in "if":
+        maturities = None  # dates, of which each stratum has one
     for values in map(study.largest, study.strata()):
         n_assets, dearer = count_assets(values), expense(values, varied)
-        counts = [(n_assets, n_assets * count_fixings(values))] if of_trades is None else of_trades.tolist()
+        if of_trades is None:
+            priced = count_priced_assets(values, maturities)
+            counts = [(priced, n_assets * count_fixings(values))]
+        else:
+            counts = of_trades.tolist()
         by_stratum.append([found.setdefault(Size(n, terms, dearer), len(found)) for n, terms in counts])
     return list(found), np.transpose(by_stratum)[which.ravel()].reshape(shape)
 

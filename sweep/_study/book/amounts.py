@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pricing._for_sweep import PER_ASSET
 from sweep._study.book.book import Book, numbers_of
 from sweep._study.book.header import quote_key
 from sweep._study.book.trades import Trade
@@ -62,11 +63,20 @@ def doubt_quote(quote: str, book: Book, shared: Mapping[str, Any]) -> None:
         warn(f"{quote} is more than one unit can be worth for {large:,} of {len(book):,} trades: {totals}")
 
 
+def warn_of_rolling_greeks(book: Book, quoted: Collection[str]) -> None:
+    for key in (key for key in quoted if key.partition(" ")[0] in PER_ASSET):
+        if count := int(((book["place"] < 0) & ~np.isnan(book[key])).sum()):
+            warn(f"the {key} is not compared on {count:,} legs of trades that roll, as ours is by contract")
+
+
 def _gross_values(book: Book, shared: Mapping[str, Any]) -> Any:
     """For each trade, its strike and its legs at their highest prices, all counted as positive."""
     given = {**shared, **book.market}
     key = next((key for key in ("forward_curve", "forward", "spot") if key in given), None)
     levels = np.abs(numbers_of(given[key])) if key else np.array(np.inf)
+    if "futures" in given:
+        curves = (given["futures"].curves[name].contracts for name in book.market["asset_names"])
+        levels = np.array([np.fmax.reduce([abs(each.price) for each in curve]) for curve in curves])
     levels = levels.max(axis=-1) if key == "forward_curve" else levels
     levels = np.broadcast_to(levels, len(book.market["asset_names"]))
     rates = np.where(book["currency"] >= 0, np.maximum(levels[book["currency"]], 1.0), 1.0)

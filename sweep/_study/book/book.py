@@ -4,7 +4,7 @@ import functools
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ DIM = "trade"
 ATTACHMENT = "book"
 OWN_NAMES = "names_by_market"
 """The key of each stacked trade's assets. Its ``asset_names`` only count them."""
+DAYS = ("start", "end", "frequency", "holidays")
+"""The keys of a leg that stacked trades have as the ``fixing_times`` that they make."""
 FINEST = 10  # decimals that count as a rounding
 
 
@@ -27,7 +29,7 @@ class Book:
     """``T`` trades with ``L`` legs in all, and the market of the assets that they name."""
 
     names: list[str]
-    expiries: list[float | str]  # as stated: years or dates
+    expiries: list[float | str | None]  # as stated: years or dates. A strip needs none.
     labels: dict[str, list[str]]
     schedules: list[dict[str, Any]]  # the distinct ways in which legs fix, as keys of a leg
     calendar: dict[str, Any]  # the parameters that turn dates into years
@@ -37,7 +39,10 @@ class Book:
     # can share a batch. By leg: asset, currency (or -1), weight, past_average and schedule. `first` (T + 1)
     # is where each trade's legs begin.
     # A quoted Greek per asset is by leg, and any other quote by trade.
+    # With strips, `strip` is a trade's place in `strips`, or -1. With futures, `place` is that of a leg's
+    # contract among its trade's, or -1 if the trade rolls; `n_assets` then counts contracts.
     columns: dict[str, NDArray[Any]]
+    strips: list[Any] = field(default_factory=list)  # the distinct values of that parameter
 
     def __len__(self) -> int:
         return len(self.names)
@@ -71,15 +76,27 @@ class Book:
             if self["currency"][at] >= 0:
                 leg["currency"] = names[self["currency"][at]]
             legs.append(leg | self.schedules[self["schedule"][at]])
-        return take_assets(self.market, self.assets_of(np.array([trade]))[0][0].tolist()) | {
+        values = {
             "legs": legs,
             "strike": float(self["strike"][trade]),
             "kind": "put" if self["put"][trade] else "call",
             "maturity": self.expiries[trade],
+            "strip": self.strips[self["strip"][trade]] if self.is_strip(trade) else None,
         }
+        market = take_assets(self.market, self.assets_of(np.array([trade]))[0][0].tolist())
+        return market | {key: value for key, value in values.items() if value is not None}
+
+    def is_strip(self, trade: int) -> bool:
+        return bool(self.strips) and self["strip"][trade] >= 0
 
     def stacked(self, trades: Indices) -> dict[str, Any]:
         """The parameters of `stated` for trades of one shape, as arrays with a row per trade."""
+        own = {"strike": self["strike"][trades], "kind": np.where(self["put"][trades], "put", "call")}
+        if "place" in self.columns or self.is_strip(trades[0]):  # such trades share their assets and days
+            stated = self.stated(trades[0])
+            for leg, at in zip(stated["legs"], self.legs_of(trades).T, strict=True):
+                leg |= {key: self[key][at] for key in ("weight", "past_average") if key in leg}
+            return stated | own
         assets, places, currencies = self.assets_of(trades)
         names = [f"asset {at + 1}" for at in range(assets.shape[1])]
         values: dict[str, Any] = {"asset_names": names, "legs": [], OWN_NAMES: self._asset_names[assets]}
@@ -95,8 +112,7 @@ class Book:
             if currency >= 0:
                 leg["currency"] = names[currency]
             values["legs"].append(leg)
-        kind = np.where(self["put"][trades], "put", "call")
-        return values | {"strike": self["strike"][trades], "kind": kind, "maturity": self["maturity"][trades]}
+        return values | own | {"maturity": self["maturity"][trades]}
 
     @functools.cached_property
     def _asset_names(self) -> NDArray[np.str_]:
@@ -113,9 +129,7 @@ class Book:
 
         @functools.cache
         def convert(number: int) -> dict[str, Any]:
-            stated = {
-                key: value for key, value in self.schedules[number].items() if key not in ("start", "end")
-            }
+            stated = {key: value for key, value in self.schedules[number].items() if key not in DAYS}
             times = fixing_years(
                 as_leg({"asset": 0, "weight": 1, "currency": 1} | self.schedules[number]), calendar
             )
@@ -146,9 +160,11 @@ class Book:
         key = quote_key(quote, what)
         if what not in PER_ASSET:
             return self[key][trades] if key in self.columns else np.full(len(trades), np.nan)
-        assets, places, _ = self.assets_of(trades)
-        values = np.full(assets.shape, np.nan)
-        for place in set(places.tolist()) if key in self.columns else ():
+        places = (
+            self["place"][self.legs_of(trades)[0]] if "place" in self.columns else self.assets_of(trades)[1]
+        )
+        values = np.full((len(trades), self["n_assets"][trades[0]]), np.nan)
+        for place in set(places.tolist()) - {-1} if key in self.columns else ():
             mine = self[key][self.legs_of(trades)[:, places == place]]
             values[:, place] = np.where(np.isnan(mine).all(axis=1), np.nan, np.nansum(mine, axis=1))
         return values
@@ -163,7 +179,9 @@ class Book:
     def pack(self) -> bytes:
         """A line of JSON, and then each column in NumPy's format. Equal books give equal bytes."""
         stream = io.BytesIO()
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        parts = {each.name: getattr(self, each.name) for each in fields(self)}
+        if not self.strips:  # so that a store of an earlier release knows its book again
+            del parts["strips"]
         stream.write(json.dumps(parts | {"columns": list(self.columns)}).encode() + b"\n")
         for column in self.columns.values():
             np.save(stream, column, allow_pickle=False)

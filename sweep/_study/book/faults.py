@@ -2,19 +2,21 @@
 
 import functools
 import itertools
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pricing import InputError, Option
-from pricing._for_sweep import Calendar, as_leg, fixing_years, suggest
+from pricing._for_sweep import Batch, Calendar, FuturesTable, as_leg, fixing_years, suggest
 from sweep._study import limits
-from sweep._study.book.book import Book, numbers_of
+from sweep._study.book.book import DAYS, Book, numbers_of
 from sweep._study.book.trades import Leg, Trade
 from sweep._study.parameters.declared import MATRICES
+from sweep._study.parameters.legs import has_own_strikes
 from sweep._study.scenarios.markets import build_markets
 from sweep._study.study_file.history import past_fixings
 from sweep._tables.headings import folded
@@ -23,6 +25,7 @@ from sweep._tables.notes import note, warn
 from sweep._tables.products import AVERAGE, EUROPEAN, STRIP
 
 SCHEDULE = ("fixing_times", "start", "end", "fixing_weights", "past_fixings", "quanto")
+SCHEDULE += ("frequency", "holidays", "contract", "nearby", "roll_days")
 AS_STRIP = 'give each option its own trade, or add a column strip that says "monthly" or "quarterly"'
 ENTRIES = 1_000_000  # of the correlation matrices that are checked at once
 APART = 5  # lines with one fault that are still listed one by one
@@ -42,6 +45,17 @@ class Schedules:
 
     stated: list[dict[str, Any]] = field(default_factory=list)
     forms: list[Form] = field(default_factory=list)
+
+
+def in_codes(trades: list[Trade], table: FuturesTable) -> None:
+    """Put a commodity and a contract in the place of an asset that is a code, such as ``CLU5``."""
+    commodity_of = functools.cache(table.commodity_of)
+    for trade in trades:
+        for line, leg in trade.legs:
+            if (code := leg.get("asset", "")) not in table.curves and (commodity := commodity_of(code)):
+                if leg.setdefault("contract", code) != code:
+                    trade.faults.append((line, f"{code!r} names a contract, and so does {leg['contract']!r}"))
+                leg["asset"] = commodity
 
 
 def in_assets(trades: list[Trade], market: Mapping[str, Any]) -> None:
@@ -127,26 +141,34 @@ def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
     ) -> int | str:
         stated = {key: list(value) if isinstance(value, tuple) else value for key, value in items}
         leg = stated | {"past_average": 1.0 if averaged else None, "currency": 1 if converted else None}
-        if isinstance(fault := option(maturity, **leg), str):
+        if maturity is not None and isinstance(fault := option(maturity, **leg), str):
             return fault
         if (items, averaged) not in numbers:
             numbers[items, averaged] = len(numbers)
             times = np.atleast_1d(fixing_years(as_leg({"asset": 0, "weight": 1} | leg), days))
-            keys = {"fixing_times" if key in ("start", "end") else key for key in leg if leg[key]}
+            keys = {"fixing_times" if key in DAYS else key for key in leg if leg[key]}
             to_come = int(np.count_nonzero(times >= 0)) if "fixing_times" in keys else 1
             found.stated.append(stated)
             found.forms.append(Form(len(times), to_come, frozenset(keys - {"currency"})))
         return numbers[items, averaged]
 
+    @functools.cache
+    def strip(stated: str) -> Option | str:
+        try:
+            return Option(**json.loads(stated), **calendar)
+        except InputError as error:
+            return str(error)
+
     for trade in (trade for trade in trades if trade.readable):
-        line, maturity = trade.rows[0].line, trade.values["maturity"]
-        if isinstance(ahead := years(maturity), str):
+        line, maturity = trade.rows[0].line, None if trade.is_strip else trade.values["maturity"]
+        if isinstance(ahead := _in_strip(trade, strip) if trade.is_strip else years(maturity), str):
             trade.faults.append((line, ahead))
             continue
         trade.values["years"], terms = ahead, 0
         for line, leg in trade.legs:
-            items = tuple((key, leg[key]) for key in SCHEDULE if leg.get(key, False) is not False)
-            leg["schedule"] = schedule = number(maturity, items, "past_average" in leg, "currency" in leg)
+            leg["schedule"] = schedule = number(
+                maturity, _items(leg), "past_average" in leg, "currency" in leg
+            )
             if isinstance(schedule, str):
                 trade.faults.append((line, schedule))
             else:
@@ -158,6 +180,27 @@ def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
         if terms > len(trade.legs) > 1 and "strip" not in trade.values:
             _in_periods(trade)
     return found
+
+
+def _items(leg: Leg) -> tuple[tuple[str, Any], ...]:
+    return tuple((key, leg[key]) for key in SCHEDULE if leg.get(key, False) is not False)
+
+
+def _in_strip(trade: Trade, option_of: Callable[[str], Option | str]) -> float | str:
+    """The years to a strip's last payment, or its fault. Its size and strike are those of unpaid parts."""
+    values, legs = trade.values, []
+    for _, leg in trade.legs:
+        others = {key: leg[key] for key in ("asset", "currency", "past_average") if key in leg}
+        legs.append({"weight": 1} | dict(_items(leg)) | others)
+    stated = {"legs": legs, "strike": None if has_own_strikes(values) else 0, "strip": values["strip"]}
+    if isinstance(option := option_of(json.dumps(stated | {"maturity": values.get("maturity")})), str):
+        return option
+    if has_own_strikes(values):
+        values["strike"] = option.strike
+    if option._strip and isinstance(values["strip"], list) and "quantity" in values["strip"][0]:
+        unpaid = sum(option._strip.quantities) / sum(part["quantity"] for part in values["strip"])
+        values["quantity"] = float(f"{trade.size * unpaid:.14g}")
+    return float(option.maturity)
 
 
 def _in_products(trade: Trade, named: Mapping[str, str], forms: list[Form]) -> None:
@@ -193,29 +236,40 @@ def _in_periods(trade: Trade) -> None:
 
 
 def in_markets(trades: list[Trade], book: Book, values: Mapping[str, Any]) -> bool:
-    """Note the trades of a book whose market cannot exist, and tell whether there are any."""
+    """Note the trades of a book whose market cannot exist, and tell whether the book must be made again."""
 
-    def fault(own: Mapping[str, Any], size: int) -> InputError | None:
+    def fault(own: Mapping[str, Any], some: Any) -> InputError | None:
         try:
             with np.errstate(all="ignore"):
-                build_markets({**values, **own}, size, 0)
+                batch = build_markets({**values, **own}, len(some), 0)[0]
         except InputError as error:
             return error
+        if "futures" in values or batch.strip:
+            for at in some:
+                _take_sizes(trades[at], batch)
         return None
 
     order = np.argsort(book["shape"], kind="stable")
     for alike in np.split(order, np.flatnonzero(np.diff(book["shape"][order])) + 1):
         step = max(ENTRIES // int(max(book["n_assets"][alike[0]] ** 2, book["n_terms"][alike[0]])), 1)
         for some in np.split(alike, range(step, len(alike), step)):
-            while len(some) and (error := fault(book.stacked(some), len(some))):
+            while len(some) and (error := fault(book.stacked(some), some)):
                 bad = np.broadcast_to(True if error.markets is None else error.markets, some.shape)
                 for count, at in enumerate(some[bad].tolist()):
                     if error.markets is not None or not count:  # alone, it is told by its assets' names
-                        reason = str(fault(book.stated(at), 1) or error)
+                        reason = str(fault(book.stated(at), [at]) or error)
                     mend = "; correlation_repair = true takes the nearest valid one"
-                    trades[at].refuse(reason + mend if "semi-def" in reason else reason)
+                    trades[at].refuse(reason + mend if "the matrix is not positive" in reason else reason)
                 some = some[~bad]
-    return any(trade.faults for trade in trades)
+    return any(trade.faults or "sizes" in trade.values for trade in trades)
+
+
+def _take_sizes(trade: Trade, batch: Batch) -> None:
+    """Keep how many assets and terms a trade has, and its legs' places if each is on just one of them."""
+    trade.values["sizes"] = batch.n_assets, batch.n_terms
+    if len(places := batch.term_assets[batch.last_terms]) == len(trade.legs) == batch.term_legs[-1] + 1:
+        for (_, leg), place in zip(trade.legs, places.tolist(), strict=True):
+            leg["place"] = place
 
 
 def report(trades: list[Trade], path: str, skip: bool) -> None:

@@ -11,7 +11,7 @@ from sweep._tables.columns import TOTAL, Columns, Source, read_table, split_key
 from sweep._tables.headings import Measure, heading
 from sweep._tables.notes import warn
 from sweep._tables.schema import Column
-from sweep._tables.trades import GREEK, LABELS, QUOTE, TRADES
+from sweep._tables.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES
 
 # The names that a store has for something else.
 TAKEN = {*PARAMETERS, *MARKET_FEATURES, *REGIME, "trade", "quantity", "pricer", "method", "asset", "sample"}
@@ -29,6 +29,7 @@ def read_header(
     labels: Sequence[str],
     greeks: Sequence[str],
     given: Collection[str],
+    on_futures: bool,
 ) -> Columns:
     """The table. `given` are the trade's own values that the study states for the whole book."""
     named, quoted = dict(source.columns), []
@@ -40,7 +41,10 @@ def read_header(
             headings += [greek] if len(quotes) == 1 else []
             column = Column(quote_key(quote, greek), GREEK, "A quoted Greek.", tuple(headings), scope="trade")
             quoted.append(dataclasses.replace(column, scope="leg") if greek in PER_ASSET else column)
-    table = read_table(dataclasses.replace(source, columns=named), TRADES.adding(*quoted), given)
+    schema = TRADES.adding(*quoted, *ON_FUTURES) if on_futures else TRADES.adding(*quoted)
+    table = read_table(dataclasses.replace(source, columns=named), schema, given)
+    if "asset" not in table.names:  # the codes of contracts stand for the assets
+        table.at = {re.sub("^contract", "asset", key): at for key, at in table.at.items()}
     for key in table.names & set(given):
         raise table.header.error(f"the {key} is a column here, and is also given in the study: remove one")
     _check_layout(table)

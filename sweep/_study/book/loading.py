@@ -18,7 +18,7 @@ from sweep._tables.notes import taking_notes, warn
 
 OF_CONTRACT = ("weights", "legs", "moneyness", "fixing_times", "n_fixings", "fixing_step", *GENERATOR)
 BY_POSITION = ("volatility_spread", "correlation_shape", "cross_correlation", "draw")
-ONE_VALUE = ("strike", "kind", "maturity", "valuation_date", "day_count")
+ONE_VALUE = ("strip", "strike", "kind", "maturity", "valuation_date", "day_count")
 
 
 def book_of(

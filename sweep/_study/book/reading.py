@@ -1,6 +1,7 @@
 """From a study's ``[book]`` and ``[base]`` to a book of the trades that can be priced."""
 
 import dataclasses
+import json
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from sweep._study.book.trades import Trade, labels_of, read_trades
 from sweep._study.book.wording import shapes_in_words
 from sweep._study.parameters.consistency import check_keys
 from sweep._study.parameters.declared import DEFAULTS, MATRICES
-from sweep._study.parameters.legs import calendar_of
+from sweep._study.parameters.legs import calendar_of, has_own_strikes
 from sweep._study.parameters.performance import in_percent
 from sweep._study.study import asset_counts
 from sweep._study.study_file.fixed_parameters import checked, read_in, under
@@ -28,7 +29,7 @@ from sweep._tables.numbers import scaled
 from sweep._tables.typed import checksum
 from sweep._tables.units import strike_scale
 
-FOR_ALL = ("strike", "kind", "maturity")
+FOR_ALL = ("strike", "kind", "maturity", "strip")
 """What ``[base]`` may give in place of a column."""
 
 
@@ -45,7 +46,7 @@ def read_book(
     if stated.day_first is not None:
         around = dataclasses.replace(around, day_first=stated.day_first)
     with under("book"), reading("trades", stated.trades, around, stated.columns) as source:
-        table = read_header(source, stated.quotes, stated.labels, greeks, for_all)
+        table = read_header(source, stated.quotes, stated.labels, greeks, for_all, "futures" in base)
         trades = read_trades(table, for_all)
         table.close()
         path, digest = table.header.path, checksum(source.table)
@@ -60,22 +61,26 @@ def read_book(
         market, shared = _market({key: base[key] for key in base if key not in FOR_ALL}, around)
     calendar = calendar_of(shared)
     initials = dict(zip(market["asset_names"], market.pop("initial", ()), strict=False))
+    if "futures" in shared:
+        faults.in_codes(trades, shared["futures"])
     faults.in_assets(trades, market)
     amounts.on_initials(trades, initials, in_percent(base.get("strike")))
     if strike_scale() != 1:
         for trade in (trade for trade in trades if not trade.faults):
-            trade.values["strike"] = scaled(trade.values["strike"], percent=True)
-    if stated.quote_basis == "total":
-        amounts.quotes_per_unit(trades, quoted)
+            parts = trade.values["strip"] if has_own_strikes(trade.values) else []
+            for holder in (trade.values, *parts):
+                holder["strike"] = scaled(holder["strike"], percent=True)
     if around.prices:
         faults.in_history(trades, around.prices, calendar)
     schedules = faults.in_schedules(trades, calendar)
+    if stated.quote_basis == "total":
+        amounts.quotes_per_unit(trades, quoted)
 
     def assembled() -> tuple[Book, list[Trade]]:
         good = [trade for trade in trades if not trade.faults]
         if not good:
             faults.report(trades, path, skip=False)
-        return _assemble(good, market, schedules, calendar, quoted, labels, digest), good
+        return _assemble(good, market, schedules, calendar, quoted, labels, digest, "futures" in shared), good
 
     book, good = assembled()
     values = dict(on_axes) | shared
@@ -86,6 +91,8 @@ def read_book(
     faults.report(trades, path, stated.skip_invalid)
     for quote in stated.quotes:
         amounts.doubt_quote(quote, book, shared)
+    if "futures" in shared:
+        amounts.warn_of_rolling_greeks(book, quoted)
     add_to_account("trades", shapes_in_words(book))
     return book, shared
 
@@ -94,9 +101,9 @@ def _market(base: Mapping[str, Any], around: Surroundings) -> tuple[dict[str, An
     """The parameters that have a value per asset, with NaN where a table has none, and the others."""
     table = read_in(base, around)
     if "asset_names" not in table:
-        raise InputError("assets", "is missing: a book needs an asset table, a history, or names")
-    if not {*table, *around.given} & {"spot", "forward", "forward_curve"}:
-        raise InputError("spot", "is missing: a book needs spots or forwards")
+        raise InputError("assets", "is missing: a book needs an asset table, a history, futures, or names")
+    if not {*table, *around.given} & {"spot", "forward", "forward_curve", "futures"}:
+        raise InputError("spot", "is missing: a book needs spots, forwards or futures")
     checked_names("names", table["asset_names"])
     market = per_asset_parts(table)
     shared = checked({key: value for key, value in table.items() if key not in market})
@@ -130,20 +137,27 @@ def _assemble(
     quoted: Collection[str],
     labels: Mapping[str, Mapping[str, str]],
     source: str,
+    on_futures: bool,
 ) -> Book:
     legs = [leg for trade in trades for _, leg in trade.legs]
     named = {leg[key] for leg in legs for key in ("asset", "currency") if key in leg}
     kept = [at for at, name in enumerate(market["asset_names"]) if name in named]
     place = {market["asset_names"][at]: new for new, at in enumerate(kept)}
     shapes: dict[Any, int] = {}
-    sizes = []
+    strips: dict[str, int] = {}
+    sizes, strip_numbers = [], []
     for trade in trades:
         mine = [leg for _, leg in trade.legs]
         order = list(dict.fromkeys(leg[key] for key in ("asset", "currency") for leg in mine if key in leg))
         own = {name: at for at, name in enumerate(order)}
         forms = [schedules.forms[leg["schedule"]] for leg in mine]
         shape = (*((own[leg["asset"]], own.get(leg.get("currency"))) for leg in mine), *forms)
-        sizes.append((len(order), sum(form.to_come for form in forms), shapes.setdefault(shape, len(shapes))))
+        strip = strips.setdefault(json.dumps(trade.values["strip"]), len(strips)) if trade.is_strip else -1
+        if on_futures or trade.is_strip:  # where they roll and are cut depends on their very days
+            shape = (*shape, *order, *(leg["schedule"] for leg in mine), trade.values.get("maturity"), strip)
+        own_sizes = trade.values.get("sizes") or (len(order), sum(form.to_come for form in forms))
+        sizes.append((*own_sizes, shapes.setdefault(shape, len(shapes))))
+        strip_numbers.append(strip)
 
     def by_trade(key: str, default: Any = math.nan) -> list[Any]:
         return [trade.values.get(key, default) for trade in trades]
@@ -160,14 +174,19 @@ def _assemble(
         "currency": [place.get(leg.get("currency"), -1) for leg in legs],
         "schedule": by_leg("schedule"),
     }
+    if strips:
+        counts["strip"] = strip_numbers
+    if on_futures:
+        counts["place"] = [leg.get("place", -1) for leg in legs]
     return Book(
         names=[trade.name for trade in trades],
-        expiries=by_trade("maturity"),
+        expiries=by_trade("maturity", None),
         labels={key: [texts.get(trade.name, "") for trade in trades] for key, texts in labels.items()},
         schedules=schedules.stated,
         calendar=calendar,
         market=take_assets(market, kept),
         source=source,
+        strips=[json.loads(text) for text in strips],
         columns={key: np.array(column, "<f8") for key, column in numbers.items()}
         | {key: np.array(column, "<i4") for key, column in counts.items()}
         | {"put": np.array(by_trade("kind")) == "put"},

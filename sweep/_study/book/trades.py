@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from sweep._study import limits
 from sweep._study.book.header import is_wide
+from sweep._study.book.strips import MONTHS, OF_PART, gather_parts
 from sweep._tables import unread
 from sweep._tables.cells import Parser
 from sweep._tables.columns import Columns, split_key
 from sweep._tables.notes import warn
 from sweep._tables.products import OTHER, product_named
 from sweep._tables.rows import Row
-from sweep._tables.trades import LABELS
+from sweep._tables.trades import LABELS, STRIPS
 
 MOST_TRADES = 200_000
 Leg = dict[str, Any]
@@ -33,6 +34,10 @@ class Trade:
     def size(self) -> float:
         return self.values.get("quantity", self.values.get("notional", 1.0))
 
+    @property
+    def is_strip(self) -> bool:
+        return self.values.get("strip", "none") != "none"
+
     def refuse(self, reason: str) -> None:
         self.faults.append((self.rows[0].line, reason))
 
@@ -49,7 +54,7 @@ class Reader(NamedTuple):
 
 def read_trades(table: Columns, given: Mapping[str, Any]) -> list[Trade]:
     """The trades in the order of their first rows. `given` holds values for the whole book."""
-    trades = _one_a_row(table) if is_wide(table) else _grouped(table)
+    trades = _one_a_row(table, given) if is_wide(table) else _grouped(table)
     limits.within("trades", len(trades), MOST_TRADES, "trades")
     readers = []
     for key, at in table.at.items():
@@ -57,16 +62,22 @@ def read_trades(table: Columns, given: Mapping[str, Any]) -> list[Trade]:
         if key != "trade":
             readers.append(Reader(name, table.column(key).scope == "leg", number, at, table.parser(key)))
     numbers = sorted({reader.number for reader in readers if reader.number is not None})
+    by_part = [reader._replace(of_leg=True) if reader.name in OF_PART else reader for reader in readers]
     names = table.names
-    needed = [key for key in ("strike", "kind", "maturity", "multiplier", "trade_side") if key in names]
+    needed = [key for key in ("strike", "kind", "multiplier", "trade_side") if key in names]
     if "quantity" in names and "notional" not in names:
         needed.append("quantity")
     for trade in trades:
         trade.values.update(given)
+        in_parts = _in_parts(trade, table, given)
         for row in trade.rows:
-            _read_row(trade, row, readers, numbers)
+            _read_row(trade, row, by_part if in_parts else readers, numbers)
             if fault := table.stray(row):
                 trade.faults.append((row.line, fault))
+        if "period" in names:
+            _spell_out_periods(trade)
+        if in_parts:
+            gather_parts(trade)
         if "side" in names:
             _settle_side(trade, trade.rows[0].cell(table.at["side"]) if "side" in table.at else "long")
         _complete(trade, needed, names)
@@ -83,18 +94,18 @@ def labels_of(table: Columns, trades: list[Trade]) -> dict[str, dict[str, str]]:
     }
 
 
-def _one_a_row(table: Columns) -> list[Trade]:
+def _one_a_row(table: Columns, given: Mapping[str, Any]) -> list[Trade]:
     trades: dict[str, Trade] = {}
     for row in table.body:
         name = row.cell(table.at["trade"]) if "trade" in table.at else str(row.line)
         trade = trades.setdefault(name or f"line {row.line}", Trade(name or f"line {row.line}", []))
         if not name:
             trade.faults.append((row.line, "the trade has no identifier"))
-        if trade.rows:
+        trade.rows.append(row)
+        if len(trade.rows) > 1 and not _in_parts(trade, table, given):
             trade.faults.append(
                 (row.line, f"it is also on line {trade.rows[0].line}: give each its own name")
             )
-        trade.rows.append(row)
     return list(trades.values())
 
 
@@ -119,6 +130,24 @@ def _grouped(table: Columns) -> list[Trade]:
             above.faults.append(orphan)
         above.rows.append(row)
     return list(trades.values())
+
+
+def _in_parts(trade: Trade, table: Columns, given: Mapping[str, Any]) -> bool:
+    """Whether the trade is a strip in several rows, which may then be its parts."""
+    if len(trade.rows) == 1 or "strip" not in table.at:
+        return len(trade.rows) > 1 and "strip" in given
+    return any(STRIPS.get(row.cell(table.at["strip"]).lower()) in MONTHS for row in trade.rows)
+
+
+def _spell_out_periods(trade: Trade) -> None:
+    for line, leg in trade.legs:
+        if isinstance(period := leg.pop("period", None), tuple):
+            stated = leg.get("start", period[0]), leg.get("end", period[1])
+            if stated != period:
+                trade.faults.append(
+                    (line, f"the period is from {period[0]} to {period[1]}, unlike start and end")
+                )
+            leg["start"], leg["end"] = period
 
 
 def _read_row(trade: Trade, row: Row, readers: list[Reader], numbers: list[int]) -> None:
@@ -151,10 +180,14 @@ def _complete(trade: Trade, needed: list[str], columns: set[str]) -> None:
     for key in needed:
         if key not in values:
             trade.refuse(f"the {key.replace('_', ' ')} is empty")
+    if "maturity" not in values and not trade.is_strip:
+        trade.refuse("the maturity is empty")
     if "notional" in columns and not values.keys() & {"quantity", "notional"}:
         trade.refuse("the notional is empty")
-    if "weight" not in columns and len(legs) == 1:
-        legs[0]["weight"] = 1.0
+    n_parts = len(values["strip"]) if isinstance(values.get("strip"), list) else 1
+    if "weight" not in columns and len(legs) == n_parts:
+        for leg in legs:
+            leg["weight"] = 1.0
     sided = any("leg_side" in leg for leg in legs)
     for at, (line, leg) in enumerate(trade.legs):
         for key in ("asset", "weight", "leg_side") if sided else ("asset", "weight"):
@@ -179,7 +212,7 @@ def _complete(trade: Trade, needed: list[str], columns: set[str]) -> None:
         values[key] = _signed(trade, trade.rows[0].line, key, size, values.get("trade_side"))
     if "payment" in values:
         for leg in legs:
-            if not leg.keys() & {"fixing_times", "start", "end"}:
+            if "maturity" in values and not leg.keys() & {"fixing_times", "start", "end"}:
                 leg["fixing_times"] = (values["maturity"],)
         values["maturity"] = values.pop("payment")
 
@@ -240,7 +273,7 @@ def _check_signs(table: Columns, trades: list[Trade]) -> None:
         weights = {line: leg.get("weight", 1.0) for trade in trades for line, leg in trade.legs}
         signed = [quantities] if is_wide(table) else [quantities, weights]
         unread.refuse_signs(table, [[by_line[row.line] for row in table.body] for by_line in signed])
-    if "start" in table.at and not is_wide(table):
+    if table.names & {"start", "period"} and not is_wide(table):
         several = [trade.legs for trade in trades if len(trade.legs) > 1]
         firsts = any("start" in legs[0][1] for legs in several)
         if firsts and not any("start" in leg for legs in several for _, leg in legs[1:]):

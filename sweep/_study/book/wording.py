@@ -16,27 +16,35 @@ def trade_in_words(book: Book, trade: int) -> str:
     """Such as ``sold call on the February 2027 average of wti, 20 fixings, strike 75, ...``."""
     stated, quantity = book.stated(trade), float(book["quantity"][trade])
     underlying = ""
+    if isinstance(stated.get("strip"), list):
+        stated["legs"] = [stated["legs"][at] for at in stated["strip"][0]["legs"]]
     for leg in stated["legs"]:
         size = "" if abs(leg["weight"]) == 1 else f"{abs(leg['weight']):.6g} x "
         underlying += f" {'-' if leg['weight'] < 0 else '+'} {size}{_leg_in_words(leg)}"
-    parts = [
-        f"{'sold' if quantity < 0 else 'bought'} {stated['kind']} on {underlying.removeprefix(' +').strip()}"
-    ]
+    product = stated["kind"]
+    if strip := stated.get("strip"):
+        product = f"strip of {strip if isinstance(strip, str) else len(strip)} {product}s"
+    parts = [f"{'sold' if quantity < 0 else 'bought'} {product} on {underlying.removeprefix(' +').strip()}"]
+    if isinstance(strip, list):
+        parts[0] += " and so on"
     counts = [len(fixings_of(leg, book.calendar)) for leg in stated["legs"]]
     if max(counts) > 1:
         parts.append(f"{' and '.join(map(str, dict.fromkeys(counts)))} fixings")
-    maturity = stated["maturity"]
+    maturity = stated.get("maturity", 0.0)
     paid = f"on {maturity}" if isinstance(maturity, str) else f"in {maturity:.4g} years"
+    paid = "part by part" if strip else paid
     return ", ".join(
         [*parts, f"strike {stated['strike']:.10g}", f"paid {paid}", f"quantity {abs(quantity):,.10g}"]
     )
 
 
 def shapes_in_words(book: Book) -> list[str]:
-    """One trade of each shape, the commonest first. A shape is side, legs, averaging and currency."""
+    """One trade of each shape, the commonest first. A shape is side, legs, averaging, currency and strip."""
     starts, averaged = book["first"][:-1], book["n_terms"] > np.diff(book["first"])
     converted = np.maximum.reduceat(book["currency"], starts) >= 0
     shapes = 8 * np.diff(book["first"]) + 4 * averaged + 2 * converted + (book["quantity"] < 0)
+    if book.strips:
+        shapes = 2 * shapes + (book["strip"] >= 0)
     _, firsts, counts = np.unique(shapes, return_index=True, return_counts=True)
     order = np.lexsort((firsts, -counts))
     lines = [
@@ -50,6 +58,10 @@ def shapes_in_words(book: Book) -> list[str]:
 
 def _leg_in_words(leg: Mapping[str, Any]) -> str:
     text = leg["asset"]
+    if "contract" in leg:
+        text += f" {leg['contract']}"
+    if rolls := [f"{key} {leg[key]}" for key in ("nearby", "roll_days") if key in leg]:
+        text += f" ({', '.join(rolls)})"
     if "currency" in leg:
         text += f" (quanto {leg['currency']})" if leg.get("quanto") else f" (converted at {leg['currency']})"
     if "start" in leg:

@@ -20,11 +20,12 @@ from sweep._study.parameters.declared import (
     LEG_SCALARS,
     MATRICES,
     MODELS,
+    OF_FUTURES,
     element,
     elements,
     rivals,
 )
-from sweep._study.parameters.legs import count_to_come
+from sweep._study.parameters.legs import count_to_come, has_own_strikes
 from sweep._study.scenarios.markets import build_markets
 from sweep._study.study import Study, asset_counts, count_assets, count_fixings
 from sweep._tables.notes import warn
@@ -114,13 +115,27 @@ def check_keys(given: Mapping[str, Any], values: Mapping[str, Any]) -> None:
     for number, leg in enumerate(given.get("legs", ()), start=1):
         if "weight" not in leg and f"weight_{number}" not in given:
             raise InputError("legs", f"leg {number} ({leg['asset']}): weight: is missing")
-    if "strike" not in given and "moneyness" not in given:
+    if "futures" in given and values["model"] != "gbm":
+        raise InputError("model", 'must be "gbm" beside futures, whose curves are lognormal')
+    if "futures" in given and not given.keys() & {"legs", "weights"}:
+        raise InputError("legs", "is missing: give a leg for each commodity or contract")
+    if "strip" in given and "legs" not in given:
+        raise InputError("strip", "needs legs that average over a period")
+    if has_own_strikes(given) and "moneyness" in given:
+        raise InputError("moneyness", "cannot be given when each part of the strip has a strike: remove it")
+    if "strike" not in given and "moneyness" not in given and not has_own_strikes(given):
         raise InputError("strike", "is missing: give strike or moneyness")
-    needed = ["maturity"]
-    if "volatility_curve" not in given and not ("smile" in given and "smile" in model.accepts()):
+    needed = [] if "strip" in given else ["maturity"]
+    if not given.keys() & {"volatility_curve", "futures"} and not (
+        "smile" in given and "smile" in model.accepts()
+    ):
         needed.append("volatility")
-    needed += ["correlation"] * (n_assets > 1) + ["forward"] * ("forward" in parts)
-    needed += ["cross_correlation"] * (values["correlation_shape"] == "legs")
+    if _count_correlated(values) > 1:
+        needed.append("correlation")
+    if "forward" in parts:
+        needed.append("forward")
+    if values["correlation_shape"] == "legs":
+        needed.append("cross_correlation")
     needed += [field.name for field in dataclasses.fields(model) if field.default is dataclasses.MISSING]
     for key in needed:
         inside = sum(place[-1] < n_assets for place in parts.get(key, ()))
@@ -128,6 +143,13 @@ def check_keys(given: Mapping[str, Any], values: Mapping[str, Any]) -> None:
             raise InputError(key, "is missing: give it under [base] or [grid]")
     if isinstance(values.get("correlation"), list) and values["correlation_shape"] != "constant":
         raise InputError("correlation_shape", "needs one number as the correlation, not a matrix")
+
+
+def _count_correlated(values: Mapping[str, Any]) -> int:
+    """The assets that need a correlation. Of a table of futures, those are the commodities in use."""
+    if "futures" not in values or "legs" not in values:
+        return count_assets(values)
+    return len({values["futures"].commodity_of(leg["asset"]) or leg["asset"] for leg in values["legs"]})
 
 
 def _check_sizes(study: Study, values: Mapping[str, Any]) -> None:
@@ -200,14 +222,23 @@ def _check_existence(study: Study, values: Mapping[str, Any]) -> None:
 
 def _fault_in_dates(study: Study, values: Mapping[str, Any], numbers: Mapping[str, Any]) -> InputError | None:
     """What is wrong with the legs, curves or dates even where the axes are kindest to them."""
-    if not values.keys() & {"legs", "valuation_date", *CURVES} and not isinstance(values["maturity"], str):
+    if not values.keys() & {"legs", "futures", "valuation_date", *CURVES} and not isinstance(
+        values.get("maturity"), str
+    ):
         return None
-    kindest = {key: value for key, value in values.items() if "correlation" not in element(key)[0]}
+    whole = {key: element(key)[0] for key in values}
+    kindest = {
+        key: x for key, x in values.items() if "correlation" not in whole[key] or whole[key] in OF_FUTURES
+    }
     kindest |= {key: numbers[key].max() for key in numbers if element(key)[0] in ("maturity", "fixed_share")}
     try:
         build_markets(DEFAULTS | kindest, 1, study.seed)
     except InputError as error:
-        if error.key in ("legs", "maturity", "fixing_times", *CURVES):
+        if error.key in ("legs", "maturity", "fixing_times", "strip", *CURVES):
+            return error
+        if "futures" in values and error.key in ("valuation_date", "volatility", "correlation_decay"):
+            return error
+        if error.key in ("futures", "strike") and "shift" not in study.varied:
             return error
     return None
 
@@ -223,6 +254,10 @@ def unused(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, shape in (("cross_correlation", "legs"), ("draw", "random")):
         if values["correlation_shape"] != shape:
             needs[key] = f'correlation_shape = "{shape}"'
+    if "futures" not in values:
+        needs |= dict.fromkeys(OF_FUTURES, "futures")
+    elif not any(element(key)[0] == "volatility_decay" for key in values):
+        needs |= dict.fromkeys(("far_volatility_ratio", "far_correlation"), "volatility_decay")
     if "legs" not in values:
         needs["holidays"] = "legs with a start and an end"
     if "valuation_date" not in values:
@@ -238,6 +273,6 @@ def unused(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         elif whole == "weights" and n_legs:
             yield key, f"weights; the weight of a leg is weight_{place[0] + 1}"
         elif whole in LEG_SCALARS and not n_legs:
-            yield key, "legs" + f"; that of an asset is weights_{place[0] + 1}" * (whole == "weight")
+            yield key, f"legs; that of an asset is weights_{place[0] + 1}" if whole == "weight" else "legs"
         elif place[-1] >= (n_legs if whole in LEG_SCALARS else n_assets):
             yield key, f"at least {place[-1] + 1} {'legs' if whole in LEG_SCALARS else 'assets'}"

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pricing import InputError
+from pricing import Futures, InputError
 from pricing._for_sweep import (
     FX_MODES,
     KINDS,
     MODELS,
     SPECS,
+    FuturesTable,
     Model,
     Spec,
     choose,
@@ -99,6 +100,7 @@ def _of_models() -> dict[str, Parameter]:
 
 
 CURVES = tuple(dict.fromkeys(key for model in MODELS.values() for key in model.curves()))
+OF_FUTURES = ("volatility_decay", "far_volatility_ratio", "far_correlation", "correlation_decay")
 
 PARAMETERS: dict[str, Parameter] = _of_models() | {
     # Whether a price may be negative depends on the model and the shift.
@@ -110,6 +112,12 @@ PARAMETERS: dict[str, Parameter] = _of_models() | {
         read=checked_smiles,
         meaning="A table of quotes or SVI parameters. `volatility` then serves the assets that it lacks.",
     ),
+    "futures": Parameter(
+        list_only=True,
+        read=lambda key, value: FuturesTable.of(value),
+        meaning="A table of contracts with prices and volatilities; or several files, or one by commodity.",
+    ),
+    **{key: Parameter(Futures.specs()[key], getattr(Futures, key)) for key in OF_FUTURES},
     "fx_spot": Parameter(Model.specs()["fx_spot"], 1.0, instead="; for several currencies, use legs"),
     "correlation": Parameter(Model.specs()["correlation"]),
     "model": Parameter(default="gbm", choices=tuple(MODELS), meaning="The model of the assets' prices."),
@@ -134,6 +142,10 @@ PARAMETERS: dict[str, Parameter] = _of_models() | {
     "holidays": Parameter(list_only=True, read=legs.checked_dates, meaning="Weekdays without a fixing."),
     "legs": Parameter(
         list_only=True, read=legs.checked_legs, meaning="Each with its asset, weight and schedule: see `Leg`."
+    ),
+    "strip": Parameter(
+        read=legs.checked_strip,
+        meaning="`monthly` or `quarterly`: one option for each such part of the legs' period. See `Option`.",
     ),
     "weights": Parameter(Spec(1), list_only=True, meaning="One signed weight for each asset."),
     "initial": Parameter(
@@ -206,6 +218,7 @@ RIVALS = (
     (("weights",), ("legs",)),
     (("spot",), ("forward", "forward_curve")),
     (("forward",), ("forward_curve",)),
+    (("futures",), ("spot", "forward", "forward_curve", "volatility_curve")),
     (("volatility",), ("volatility_curve",)),
     (("rate",), ("rate_curve",)),
 )
@@ -214,6 +227,7 @@ RIVALS = (
 
 COVERS = {
     "legs": (*GENERATOR, "fixing_times", "n_fixings", "fixing_step"),
+    "futures": ("dividend", "initial"),
     "forward": ("dividend",),
     "forward_curve": ("dividend",),
 }

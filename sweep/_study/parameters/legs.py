@@ -13,9 +13,11 @@ from pricing._for_sweep import (
     as_days,
     as_floats,
     as_leg,
+    choose,
     fixing_years,
     in_leg,
     is_date,
+    period_days,
 )
 
 
@@ -85,6 +87,10 @@ def _of_leg(key: str, value: Any) -> Any:
         raise InputError(key, f"must be one of the names, in quotes, not {value!r}")
     if key in ("start", "end"):
         return checked_date(key, value)
+    if key == "holidays":
+        return checked_dates(key, value)
+    if key == "period":
+        period_days(value)
     if key == "fixing_times":
         return checked_times(key, value)
     if key not in SPECS:
@@ -93,6 +99,18 @@ def _of_leg(key: str, value: Any) -> Any:
     if numbers.ndim > SPECS[key].rank:
         raise InputError(key, "must be a list of numbers" if SPECS[key].rank else "must be one number")
     return np.asarray(SPECS[key].check(key, numbers)).tolist()
+
+
+def checked_strip(key: str, value: Any) -> Any:
+    """A word, or a list of parts, which `Option` checks."""
+    if isinstance(value, list) and value and all(isinstance(part, Mapping) for part in value):
+        return [dict(part) for part in value]
+    return choose(key, value, ("monthly", "quarterly"))
+
+
+def has_own_strikes(values: Mapping[str, Any]) -> bool:
+    """Whether the parts of a strip have them."""
+    return isinstance(values.get("strip"), list) and any("strike" in part for part in values["strip"])
 
 
 def checked_curve(key: str, value: Any) -> dict[str, Any]:

@@ -51,6 +51,8 @@ class Group:
 
     def assets(self, market: int) -> list[str]:
         """The names of a market's assets, or else their numbers from 1."""
+        if "futures" in self.values:
+            return list(self.batch.asset_names)
         if OWN_NAMES in self.values:
             return self.values[OWN_NAMES][market].tolist()
         return self.values.get("asset_names") or [str(i + 1) for i in range(self.batch.n_assets)]
@@ -70,7 +72,10 @@ def scenarios(study: Study, markets: Points, columns: Points) -> Iterator[Group 
     types = [markets.index[axis.name] for axis in study.market_axes if axis.structural]
     types += [varying[key] for key in SIZES if key in varying]
     types += [study.book["shape"][markets.index[DIM]]] if study.book else []
-    types += [_has_smile(study)[markets.index[DIM]]] if study.book and "smile" in study.cases[0] else []
+    if study.book and "smile" in study.cases[0] and "futures" not in study.cases[0]:
+        types.append(_has_smile(study)[markets.index[DIM]])
+    if "maturity" in varying and varying["maturity"].dtype.kind in "if" and _goes_by_days(study):
+        types.append(varying["maturity"])
     varying = {
         key: column for key, column in varying.items() if key not in SIZES and column.dtype.kind in "if"
     }
@@ -99,6 +104,11 @@ def _has_smile(study: Study) -> NDArray[np.bool_]:
     assert study.book is not None
     quoted = np.isin(study.book.market["asset_names"], list(study.cases[0]["smile"].places))
     return np.logical_or.reduceat(quoted[study.book["asset"]], study.book["first"][:-1])
+
+
+def _goes_by_days(study: Study) -> bool:
+    """Whether markets that mature at other times may be on other contracts, or have other parts."""
+    return any({*case, *study.varied} & {"futures", "strip"} for case in study.cases)
 
 
 def _alike(keys: list[NDArray[Any]], size: int) -> list[Indices]:
@@ -139,6 +149,8 @@ def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Poin
             cells("moneyness") == 0
         ]
         gap = "moneyness: the underlying has no finite standard deviation; give a strike"
+    elif "strike" not in values:  # the parts of a strip have their own
+        strikes = np.repeat(batch.contract_strikes, columns.size, axis=1)
     elif isinstance(values["strike"], list):
         ladder = np.append(values["strike"], np.nan)
         strikes = np.tile(ladder[np.minimum(columns.index["strike_index"], len(ladder) - 1)], (len(rows), 1))

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pricing import Option
-from pricing._for_sweep import Array, Batch, Mask, Model, require
+from pricing import Futures, InputError, Option
+from pricing._for_sweep import Array, Batch, Mask, Model, count_contracts, require
 from sweep._study.book.book import OWN_NAMES
 from sweep._study.parameters.correlations import repaired, shaped
 from sweep._study.parameters.declared import FX_KEYS, LEG_SCALARS, MODELS, elements, rivals
-from sweep._study.parameters.legs import calendar_of, in_years
+from sweep._study.parameters.legs import calendar_of, has_own_strikes, in_years
 from sweep._study.parameters.smiles import refuse_bare, smiles_for
 from sweep._study.study import count_assets, count_fixings
 
@@ -71,31 +71,57 @@ def build_markets(values: Mapping[str, Any], size: int, seed: int) -> tuple[Batc
     Raises an `InputError`, which tells the markets, if some cannot exist.
     """
     arrays = _Arrays(values, size, count_assets(values))
-    underlying: dict[str, Any]
+    option, names = _option(arrays), None
+    if option.legs is None:
+        weights = option.weights
+    else:
+        weights, names = np.zeros(arrays.shape), values["asset_names"]
+        for leg in option.legs:
+            weights += np.reshape(leg.weight, (-1, 1)) * (np.array(names) == leg.asset)
+    model, distance = build_model(values, weights >= 0, seed, names)
+    return Batch.of(option, model, seed), distance
+
+
+def _option(arrays: _Arrays) -> Option:
+    values, terms = arrays.values, calendar_of(arrays.values)
     if "legs" in values:
-        legs = _legs(arrays)
-        weights, underlying = np.zeros(arrays.shape), {"legs": legs}
-        for leg in legs:
-            weights += np.reshape(leg["weight"], (-1, 1)) * (np.array(values["asset_names"]) == leg["asset"])
-        names = values["asset_names"]
+        terms["legs"] = _legs(arrays)
     else:
         weights = arrays.rows("weights") if "weights" in values else _weights(arrays)
-        if "initial" in arrays:
-            weights = weights / arrays.rows("initial")
-        underlying, names = {"weights": weights}, None
-    model, distance = build_model(values, weights >= 0, seed, names)
-    maturity = values["maturity"] if isinstance(values["maturity"], str) else arrays.column("maturity")
-    if "legs" not in values:
-        underlying["fixing_times"] = values.get("fixing_times") or _stepped(arrays)
-    option = Option(strike=np.zeros((size, 1)), maturity=maturity, **underlying, **calendar_of(values))
-    return Batch.of(option, model, seed), distance
+        terms["weights"] = weights / arrays.rows("initial") if "initial" in arrays else weights
+        terms["fixing_times"] = values.get("fixing_times") or _stepped(arrays)
+    if "maturity" in values:
+        terms["maturity"] = (
+            values["maturity"] if isinstance(values["maturity"], str) else arrays.column("maturity")
+        )
+    strike = np.zeros((arrays.shape[0], 1))
+    if has_own_strikes(values):
+        strike = strike + arrays.column("strike")[:, None] if "strike" in values else None
+    return Option(strike=strike, strip=values.get("strip"), **terms)
+
+
+def count_priced_assets(values: Mapping[str, Any], maturities: Any = None) -> int:
+    """For how many assets a market has Greeks: with futures, its most contracts over the `maturities`."""
+    if "futures" not in values:
+        return count_assets(values)
+    if maturities is not None or "legs" not in values:  # a fixing that moves may be on a contract of its own
+        legs = values.get("legs", [{}] * count_assets(values))
+        fixed = [leg for leg in legs if leg.keys() & {"period", "start", "fixing_times"}]
+        moving = (len(legs) - len(fixed)) * (1 if "legs" in values else count_fixings(values))
+        others = count_priced_assets({**values, "legs": fixed, "maturity": maturities.max()}) if fixed else 0
+        return min(others + moving, len(values["futures"]))
+    try:
+        return count_contracts(_option(_Arrays(values, 1, count_assets(values))), values["futures"])
+    except InputError:
+        return 1
 
 
 def build_model(
     values: Mapping[str, Any], long: Mask, seed: int, names: list[str] | None = None
 ) -> tuple[Model, Array]:
     """The stressed model of markets with the `long` assets ``(M, n)``, and the distance of any repair."""
-    arrays, model, n = _Arrays(values, *long.shape), MODELS[values["model"]], long.shape[1]
+    arrays, n = _Arrays(values, *long.shape), long.shape[1]
+    model = Futures if "futures" in values else MODELS[values["model"]]
     stated = [key for key in ("forward", *model.curves()) if key in arrays]
     unwanted = {"correlation", *(rival for key in stated for rival in rivals(key)), *model.refuses}
     unwanted |= set(FX_KEYS if values["fx"] == "none" else ())
@@ -108,6 +134,18 @@ def build_model(
                 fields[key] = arrays.rows(key) if spec.rank == 1 else values[key]
     ramp = np.linspace(-1, 1, n) if n > 1 else np.zeros(1)
     stress = arrays.rows("volatility_scale") * (1 + arrays.column("volatility_spread")[:, None] * ramp)
+    if "futures" in values:
+        smiles = values["smile"].smiles if "smile" in values else None
+        fields |= {"futures": values["futures"], "smile": smiles, "volatility_scale": stress}
+        names = values["asset_names"]
+    else:
+        _stress_volatilities(fields, arrays, model, stress)
+    matrix, distance = _correlation(arrays, long, seed)
+    return model(**fields, correlation=matrix, fx=values["fx"], names=names), distance
+
+
+def _stress_volatilities(fields: dict[str, Any], arrays: _Arrays, model: type[Model], stress: Array) -> None:
+    values = arrays.values
     if "smile" in model.accepts() and ("smile" in values or "smile_convexity" in arrays):
         own_names = values.get(OWN_NAMES, values.get("asset_names"))
         fields["smile"] = smiles_for(values, own_names, stress)
@@ -117,8 +155,6 @@ def build_model(
         fields["volatility_curve"] = {**curve, "values": np.asarray(curve["values"]) * stress[:, :, None]}
     else:
         fields["volatility"] = fields["volatility"] * stress
-    matrix, distance = _correlation(arrays, long, seed)
-    return model(**fields, correlation=matrix, fx=values["fx"], names=names), distance
 
 
 def _correlation(arrays: _Arrays, long: Mask, seed: int) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from pricing import InputError
 from pricing._for_sweep import in_leg, without_percent
 from sweep._study.parameters.declared import MATRICES, parameter, rivals
 from sweep._study.parameters.labels import VECTORS, aligned, names_in
+from sweep._study.study_file.futures import futures_table
 from sweep._study.study_file.history import fill_from_history, past_fixings
 from sweep._study.study_file.smiles import named_by_smiles, read_in_smiles
 from sweep._study.study_file.surroundings import Surroundings, is_table, reading
@@ -56,6 +57,11 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
     around = dataclasses.replace(around, day_first=day_first, today=today, base={**around.base, **table})
     if "columns" in table:
         _place_columns(table)
+    if "futures" in table:
+        table["futures"] = futures_table(table["futures"], around)
+        around = dataclasses.replace(around, base={**around.base, "futures": table["futures"]})
+        if "assets" not in table:
+            table.setdefault("asset_names", list(table["futures"].curves))
     if "assets" in table:
         table |= _asset_table(table, around)
         around = dataclasses.replace(around, base={**around.base, **table})
@@ -98,7 +104,7 @@ def case_table(
     `stated` is the base as it was written.
     """
     around = dataclasses.replace(around, base={**stated, **base})
-    if "assets" not in case and not _weighs_others(case, around):
+    if not case.keys() & {"assets", "futures"} and not _weighs_others(case, around):
         if "history" not in stated or not any(key.startswith(("model", "shift")) for key in case):
             return fixed_table(case, around)
         table = fixed_table({"history": stated["history"]} | dict(case), around)

@@ -25,6 +25,9 @@ def fill_from_history(table: dict[str, Any], names: list[str] | None, around: Su
     options, given = parse(History, stated, "history"), around.stated_beside(table)
     wanted = [key for key in ("spot", "volatility", "correlation") if key not in given]
     wanted = [key for key in wanted if key != "spot" or "forward" not in given]
+    if "futures" in around.base:
+        quoted = any("volatility" in row for row in around.base["futures"])
+        wanted = [key for key in wanted if key == "correlation" or (key == "volatility" and not quoted)]
     if not wanted and "legs" not in given and around.traded is None:
         raise InputError(
             "history", "would have no effect: spots, volatilities and correlations are all given"
@@ -65,6 +68,8 @@ def past_fixings(
     calendar = calendar_of(values)
     converted = leg.get("currency") is not None and not leg.get("quanto")
     stated = any(leg.get(key) is not None for key in ("past_fixings", "past_average"))
+    if leg.get("contract") is not None or leg.get("nearby") not in (None, 1):
+        return []  # a commodity's history is that of its prompt contract
     if stated or converted or leg.get("asset") not in prices or "valuation_date" not in calendar:
         return []
     own, today = prices[leg["asset"]], calendar["valuation_date"]
