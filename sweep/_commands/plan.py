@@ -1,13 +1,17 @@
 """``sweep plan``."""
 
+from typing import Any
+
 from sweep._commands.run import StudyArgument
 
 WORTH_SAVING = 300.0
 """Seconds. A smaller budget of paths is suggested if it saves these, and half of the time."""
 
+PLOTS = 3  # of smiles
+
 
 def plan(study: StudyArgument) -> None:
-    """Show a study's size, its invalid points, and the time, memory and disk that it will take."""
+    """Show a study's size, its invalid points, its smiles, and the time, memory and disk it will take."""
     from sweep._engine.planning.forecast import forecast
     from sweep._engine.planning.probe import FEWER_PATHS
     from sweep._engine.progress import duration
@@ -46,6 +50,20 @@ def plan(study: StudyArgument) -> None:
     lines.append(("disk", f"about {_size(found.disk)}, in at most {found.plan.files:,} files"))
     for name, text in lines:
         print(f"{name:<11} {text}")
+    if fits := found.plan.study.notes.get("smiles"):
+        _show_smiles(fits)
+
+
+def _show_smiles(fits: list[dict[str, Any]]) -> None:
+    from sweep._present.tables.output import say
+    from sweep._present.tables.smiles import fit_table, plot, worst_first
+
+    print()
+    say([fit_table(fits)])
+    for fit in worst_first(fits, PLOTS):
+        print(f"\n{plot(fit)}")
+    if len(fits) > PLOTS:
+        print(f"\nThese are the {PLOTS} fits with the largest residuals. A report shows the others too.")
 
 
 def _hours(seconds: float) -> str:

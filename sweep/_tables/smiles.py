@@ -9,7 +9,7 @@ from pricing import InputError
 from pricing._for_sweep import point_of, smiles_of
 from sweep._tables.cells import NUMBER, TEXT, TIME, VOLATILITY, CellType, Conventions, Parser
 from sweep._tables.columns import Columns, Source, read_table
-from sweep._tables.headings import BRACKETS, Heading, Measure, heading
+from sweep._tables.headings import BRACKETS, Heading, Measure
 from sweep._tables.numbers import readings
 from sweep._tables.schema import Column, Schema
 
@@ -144,27 +144,8 @@ def _claim_quotes(table: Columns) -> None:
         if point is not None:
             if table.header.cells.count(title) > 1:
                 raise table.header.error(f"two columns are headed {title!r}: keep one")
-            quote = Column(
-                f"volatility at {label}", _WideQuote(), "", optional_cells=True, headed_by_data=True
-            )
+            quote = Column(f"volatility at {label}", QUOTE, "", optional_cells=True, headed_by_data=True)
             table.claim(at, quote)
-
-
-@dataclass(frozen=True)
-class _WideQuote(CellType):
-    """A volatility under a heading whose own % sign, as in ``90%``, is not its unit."""
-
-    numeric: ClassVar[bool] = True
-
-    @staticmethod
-    def _units(title: Heading) -> Heading:
-        return heading(" ".join(found[0] for found in BRACKETS.finditer(title.text)))
-
-    def parser(self, what: str, title: Heading, cells: Collection[str], table: Conventions) -> Parser:
-        return QUOTE.parser(what, dataclasses.replace(self._units(title), text=title.text), cells, table)
-
-    def reading(self, title: Heading) -> str:
-        return QUOTE.reading(self._units(title))
 
 
 def _refuse_other_deltas(table: Columns) -> None:

@@ -24,7 +24,7 @@ LEAST_DENSITY = 0.02
 STEEPEST_WINGS = 1.5, 0.8
 """Of the total variance in the log strike. Near Lee's bound of 2 the mean lies in unreachable tails."""
 
-CLOSE = 2e-4
+CLOSE = 2e-5
 """SVI alone will do if it misses no quote by more than this volatility."""
 
 EVIDENCE = 8.0
@@ -32,6 +32,9 @@ EVIDENCE = 8.0
 
 FEW = 11
 """So few quotes cannot tell noise from a curve, and are followed as far as a smooth smile can."""
+
+SMALL = 0.007
+"""Their misses are followed closely below this share of the volatility, and only in part above."""
 
 
 class Neighbour(NamedTuple):
@@ -213,6 +216,6 @@ def _with_bumps(plain: _Problem, x: Array) -> tuple[_Problem, Array]:
     if gain < EVIDENCE:
         if n > FEW:
             return plain, x
-        width, ridge = max(spacing, 0.8), 0.01
+        width, ridge = max(spacing, 0.8), 0.003 if np.abs(plain.misses(x)).max() < SMALL else 0.08
     bumped = _Problem(plain.k, plain.variances, plain.neighbour, width, ridge, x)
     return bumped, bumped.solved(np.concatenate([x, np.zeros(len(bumped.centres))]))

@@ -11,7 +11,7 @@ import numpy as np
 from pricing._fields import lazy
 from pricing._models.smiles.fit import Neighbour, crosses, fit
 from pricing._models.smiles.quotes import Expiry, Smile
-from pricing._models.smiles.shapes import score_at
+from pricing._models.smiles.shapes import G, log_prices, score_at
 from pricing._models.smiles.svi import svi_shape, total_variance
 from pricing._types import Array, InputError
 
@@ -43,6 +43,12 @@ class Slice:
     @lazy
     def shape(self) -> Array:
         return svi_shape(*self.curve)
+
+    @lazy
+    def table_error(self) -> float:
+        """By what share the shape's table misses the forward, which it does where a density is not smooth."""
+        stdev = np.sqrt(self.variance)
+        return abs(log_prices(self.shape, stdev)[G // 2, 0] - stdev * self.shape[G // 2, 0])
 
     @lazy
     def misses(self) -> Array:
@@ -96,6 +102,11 @@ class Surface:
         """Of poor fits, and of SVI parameters whose expiries cross."""
         found = []
         for each in self.slices:
+            if each.table_error > 1e-5:
+                found.append(
+                    f"smile: {each.label} is close to an arbitrage, so that its own options are repriced "
+                    f"only to about {each.table_error:.0e} of the forward"
+                )
             if len(each.quotes):
                 sizes = np.abs(each.misses)
                 rms, worst, level = np.sqrt(np.mean(sizes**2)), sizes.argmax(), np.median(each.quotes)
