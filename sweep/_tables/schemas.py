@@ -6,6 +6,7 @@ from sweep._tables.futures import FUTURES
 from sweep._tables.history import HISTORY
 from sweep._tables.layouts import PAIRS
 from sweep._tables.schema import Schema
+from sweep._tables.smiles import SMILES
 from sweep._tables.trades import ON_FUTURES, TRADES
 
 SCHEMAS: dict[str, Schema] = {
@@ -14,5 +15,6 @@ SCHEMAS: dict[str, Schema] = {
     "correlation": PAIRS,
     **curves.SCHEMAS,
     "futures": FUTURES,
+    "smile": SMILES,
     "history": HISTORY,
 }
