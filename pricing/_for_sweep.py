@@ -18,6 +18,7 @@ from pricing._models.smiles.shapes import implied_stdevs
 from pricing._models.smiles.surface import Surface
 from pricing._models.smiles.surfaces import Smiles
 from pricing._months import period_days
+from pricing._reference.carrying_over import carried_over
 from pricing._reference.cost import estimated_seconds
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
@@ -31,6 +32,7 @@ from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, Indices, Ma
 from pricing._unit_warnings import unit_warnings
 
 __all__ = [
+    "carried_over",
     "ALIASES",
     "FAILED",
     "FX_MODES",
