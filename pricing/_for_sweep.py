@@ -13,11 +13,13 @@ from pricing._models.base import FX_MODES, Model
 from pricing._models.futures.table import FuturesTable
 from pricing._models.law import Offer
 from pricing._models.registry import MODELS, expense
+from pricing._models.registry import VERSIONS as MODEL_VERSIONS
 from pricing._models.smiles.quotes import Smile, point_of, smiles_of
 from pricing._models.smiles.shapes import implied_stdevs
 from pricing._models.smiles.surface import Surface
 from pricing._models.smiles.surfaces import Smiles
 from pricing._months import period_days
+from pricing._numerics.compiled import turn_to_compile
 from pricing._reference.carrying_over import carried_over
 from pricing._reference.cost import estimated_seconds
 from pricing._reference.run import Estimate, Run
@@ -39,6 +41,7 @@ __all__ = [
     "GREEKS",
     "KINDS",
     "MODELS",
+    "MODEL_VERSIONS",
     "NOT_APPLICABLE",
     "OK",
     "PER_ASSET",
@@ -93,6 +96,7 @@ __all__ = [
     "smiles_of",
     "suggest",
     "unit_warnings",
+    "turn_to_compile",
     "unknown",
     "unpriced",
     "without_percent",

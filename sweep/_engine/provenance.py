@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pricing._for_sweep import REFERENCE_VERSION
+from pricing._for_sweep import MODEL_VERSIONS, REFERENCE_VERSION
 from sweep._engine.pricers.pricer import Pricer
 from sweep._study.scenarios.markets import SCENARIO_VERSION
 from sweep._study.study import Study
@@ -23,7 +23,7 @@ def attributes(study: Study, pricers: Sequence[Pricer]) -> dict[str, Any]:
     versions |= {
         "python": platform.python_version(),
         "reference": REFERENCE_VERSION,
-        "scenarios": SCENARIO_VERSION,
+        "scenarios": _scenario_version(study),
     }
     return {
         "name": study.resolved["name"],
@@ -34,6 +34,13 @@ def attributes(study: Study, pricers: Sequence[Pricer]) -> dict[str, Any]:
         "versions": json.dumps(versions),
         "processor": processor(),
     } | {key: json.dumps(notes) for key, notes in study.notes.items()}
+
+
+def _scenario_version(study: Study) -> int | str:
+    """It takes in the versions of the study's models, if any is above 1."""
+    models = sorted({study.largest(stratum)["model"] for stratum in study.strata()} & MODEL_VERSIONS.keys())
+    raised = [f"{model} {MODEL_VERSIONS[model]}" for model in models]
+    return ", ".join([str(SCENARIO_VERSION), *raised]) if raised else SCENARIO_VERSION
 
 
 def processor() -> str:

@@ -17,8 +17,11 @@ from sweep._engine.destination import Destination
 from sweep._engine.dispatch import Dispatcher
 from sweep._engine.executors.in_flight import InProcess, Window
 from sweep._engine.executors.versions import versions
+from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.progress import Meter, duration
+from sweep._engine.provenance import attributes
+from sweep._engine.recheck import rechecked
 from sweep._engine.search.resume import searched
 from sweep._engine.work.job import Job
 from sweep._engine.work.reuse import Donor, study_in
@@ -94,8 +97,12 @@ def run(
     pricers = resolve(checked)
     writer = StoreWriter(out)
     location = writer.location
-    job = Job(location, writer.token, pricers, versions(pricers), checked.resolved.get("timeout"))
     with _refusing(location), writer.held(), contextlib.ExitStack() as stack:
+        if any(pricer.code for pricer in pricers):
+            stores = [] if overwrite else _stores_at(writer, checked, pricers)
+            stores += [] if reuse is None else [StoreReader(reuse)]
+            pricers = tuple(rechecked(pricer, checked, stores) for pricer in pricers)
+        job = Job(location, writer.token, pricers, versions(pricers), checked.resolved.get("timeout"))
         new_pool = _pools(stack, writer, job, choice)
         if "search" in checked.resolved:
             checked = searched(
@@ -133,6 +140,12 @@ def run(
     computed, took = counted(dispatcher.computed, "prices"), duration(time.monotonic() - start)
     log.info("Computed %s and reused %s in %s", computed, f"{dispatcher.reused:,}", took)
     return dataset
+
+
+def _stores_at(writer: StoreWriter, study: Study, pricers: tuple[Pricer, ...]) -> list[StoreReader]:
+    """The store that is at the path, and its unfinished update."""
+    current = writer.inspect(False, attributes(study, pricers), study.attachments.values())
+    return [each for each in (current, current and writer.successor()) if each]
 
 
 def _opened(writer: StoreWriter) -> xr.Dataset:

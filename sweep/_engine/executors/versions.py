@@ -2,7 +2,7 @@
 
 import pricing
 from pricing import METHODS
-from pricing._for_sweep import REFERENCE_VERSION, lookup
+from pricing._for_sweep import MODEL_VERSIONS, REFERENCE_VERSION, lookup
 from sweep._engine.pricers.pricer import Pricer
 from sweep._study.scenarios.markets import SCENARIO_VERSION
 
@@ -10,4 +10,5 @@ from sweep._study.scenarios.markets import SCENARIO_VERSION
 def versions(pricers: tuple[Pricer, ...]) -> str:
     """The versions of the package and of the numerics that the pricers use."""
     methods = ".".join(str(lookup(pricer.name).version) for pricer in pricers if pricer.name in METHODS)
-    return f"{pricing.__version__} (numerics {SCENARIO_VERSION}.{REFERENCE_VERSION}.{methods})"
+    scenarios = ".".join(map(str, [SCENARIO_VERSION, *MODEL_VERSIONS.values()]))
+    return f"{pricing.__version__} (numerics {scenarios}.{REFERENCE_VERSION}.{methods})"

@@ -25,6 +25,7 @@ class Pricer:
     code: bytes | None = None  # a user's function, pickled
     batched: bool = False
     paths: tuple[str, ...] = ()  # where the modules that it imports may lie
+    run: str = ""  # of a user's function: a process keeps its modules and their caches for one run only
     quoted: Mapping[str, Any] | None = None  # for the store's record, if the prices are a book's quotes
 
     def method(self) -> Method:

@@ -5,6 +5,7 @@ import importlib
 import importlib.metadata
 import inspect
 import sys
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -28,12 +29,12 @@ _BY_CONVENTION = {
 
 def resolve(study: Study) -> tuple[Pricer, ...]:
     """The study's pricers. This imports the user's modules that it names."""
-    pricers = []
+    pricers, run = [], uuid.uuid4().hex
     for entry in study.methods:
         try:
             # A plug-in that has the name of an alias keeps it.
             ours = entry.name in METHODS or (canonical(entry.name) in METHODS and entry.name not in plugins())
-            pricers.append(_built_in(entry) if ours else _users(entry, study.folder))
+            pricers.append(_built_in(entry) if ours else _users(entry, study.folder, run))
         except InputError as error:
             raise StudyError(f"methods: {entry.label}: {error}") from None
     return (*pricers, *quoted_pricers(study))
@@ -55,7 +56,7 @@ def _built_in(entry: MethodEntry) -> Pricer:
     return Pricer(entry.label, method.name, settings, str(method.version), summary, bound)
 
 
-def _users(entry: MethodEntry, folder: Path) -> Pricer:
+def _users(entry: MethodEntry, folder: Path, run: str) -> Pricer:
     paths = tuple(dict.fromkeys([str(folder), str(Path.cwd())]))
     function = entry.function or _find(entry.name, paths)
     own, convention = dict(entry.settings), None
@@ -82,12 +83,13 @@ def _users(entry: MethodEntry, folder: Path) -> Pricer:
         entry.label,
         entry.name,
         entry.settings,
-        version=str(getattr(function, "version", None) or shipping.fingerprint(function)),
+        version=str(getattr(function, "version", None) or shipping.fingerprint(function, paths)),
         summary=summary,
         bound=bound,
         code=code,
         batched=bool(getattr(function, "batched", False)),
         paths=(*paths, *shipping.import_roots(function)),
+        run=run,
     )
 
 

@@ -31,6 +31,7 @@ class _Child:
             env=os.environ | threads,
             start_new_session=True,  # or Ctrl-C would look like a crash of the method
         )
+        self.run = ""  # that of the user's code which it has loaded
         self.close = weakref.finalize(self, _stop, self.process)
         if self.receive() is None:
             raise OSError(f"exit code {self.process.wait()}")
@@ -78,12 +79,15 @@ def _measure_apart(pricer: Pricer, batch: Batch, request: Request, timeout: floa
 def _attempt(
     pricer: Pricer, batch: Batch, request: Request, timeout: float | None
 ) -> Outcome | tuple[int, str]:
+    if hasattr(_local, "child") and pricer.run and _local.child.run not in ("", pricer.run):
+        _local.child.close()
     if not hasattr(_local, "child") or _local.child.process.poll() is not None:
         try:
             _local.child = _Child()
         except OSError as error:
             raise RunError(f"a worker could not start the process that runs methods: {error}") from None
     child, start = _local.child, time.monotonic()
+    child.run = pricer.run or child.run
     child.send((pricer, batch.replace(), request, timeout))
     if (outcome := child.receive()) is not None:
         return outcome

@@ -1,19 +1,20 @@
 """Sending a user's function to workers that do not have its file, and telling when it has changed."""
 
 import functools
+import gc
 import hashlib
 import importlib.metadata
 import inspect
 import pickle
 import sys
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-OURS = ("pricing", "store", "sweep")
+from sweep._engine.pricers.sources import imported_by, is_installed, own_sources
 
 
 def pack(function: Callable[..., Any]) -> bytes:
@@ -43,19 +44,26 @@ def import_roots(function: Callable[..., Any]) -> list[str]:
     )
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
-    """A digest of the code and data that a function reaches, and of the versions of the packages it uses."""
-    digest = hashlib.sha256()
+def fingerprint(function: Callable[..., Any], folders: Sequence[str] = ()) -> str:
+    """A digest of the code and data that a function reaches, and of the versions of the packages it uses.
+
+    A walk of objects can miss something, so the files of the user's modules behind it are taken in whole.
+    Those that it imports only when it runs may lie in `folders`.
+    """
+    digest, modules = hashlib.sha256(), set()
     for part in _parts(function):
         home = _home(part)
+        if _is_loose(home):
+            modules.add(home.__name__)
         if isinstance(part, types.CodeType):
+            modules |= imported_by(part)
             digest.update(part.co_code + repr(part.co_names).encode())
         elif home is not None and not _is_loose(home):
             digest.update(f"{getattr(part, '__name__', '')} {_version(home)}".encode())
-        elif isinstance(part, types.ModuleType):
-            digest.update(Path(part.__file__).read_bytes() if getattr(part, "__file__", None) else b"")  # type: ignore[arg-type]
         elif home is None:
             digest.update(_content(part))
+    for source in own_sources(modules, folders):
+        digest.update(source)
     return digest.hexdigest()[:16]
 
 
@@ -88,10 +96,9 @@ def _children(value: Any) -> list[Any]:
         return [value.fget]
     home = _home(value)
     if home is None:
-        own = [type(value), getattr(value, "__dict__", None)] if _is_loose(_home(type(value))) else []
-        return own or (
-            [value.__wrapped__] if hasattr(value, "__wrapped__") else []
-        )  # a cache, a compiled function
+        if _is_loose(_home(type(value))):
+            return [type(value), object.__getstate__(value)]  # its attributes, also those in slots
+        return [value.__wrapped__] if hasattr(value, "__wrapped__") else _held_functions(value)
     if not _is_loose(home):
         return [value.__wrapped__] if inspect.isfunction(value) and hasattr(value, "__wrapped__") else []
     if inspect.isfunction(value):
@@ -104,6 +111,13 @@ def _children(value: Any) -> list[Any]:
     if inspect.isclass(value):
         return [*value.__bases__, *members]
     return [member for member in members if _home(member) is not None]
+
+
+def _held_functions(value: Any) -> list[Any]:
+    """The user's functions in an installed object, such as a cached property or a vectorised function."""
+    held = [*gc.get_referents(value), *getattr(value, "__dict__", {}).values()]
+    found = [each for each in held if inspect.isfunction(each) and _is_loose(_home(each))]
+    return sorted(set(found), key=lambda function: (function.__qualname__, function.__code__.co_firstlineno))
 
 
 def _names(code: types.CodeType) -> list[str]:
@@ -122,10 +136,11 @@ def _home(value: Any) -> Any:
 
 def _is_loose(module: Any) -> bool:
     """Whether a module is the user's own, rather than installed."""
-    if module is None or (top := module.__name__.partition(".")[0]) in OURS or top in sys.stdlib_module_names:
-        return module is not None and top == "__main__"
-    file = getattr(module, "__file__", None)
-    return top == "__main__" or bool(file and not {"site-packages", "dist-packages"} & set(Path(file).parts))
+    if module is None:
+        return False
+    return module.__name__ == "__main__" or not is_installed(
+        module.__name__, getattr(module, "__file__", None)
+    )
 
 
 @functools.cache

@@ -73,12 +73,10 @@ def test_each_way_of_giving_no_price_has_its_status_and_reason(run, tmp_path, ca
 
 
 def test_a_hang_or_a_crash_costs_only_its_own_market_and_can_be_retried(run, tmp_path):
-    mended, calls = tmp_path / "mended", tmp_path / "calls"
+    mended = tmp_path / "mended"
 
     def treacherous(option, model):
         rho = model.correlation[0, 1]
-        with calls.open("a") as log:
-            print(rho, file=log)
         if rho == 0.1 and not mended.exists():
             ctypes.PyDLL(None).sleep(1000)  # holds the GIL
         if rho == 0.2 and not mended.exists():
@@ -89,11 +87,10 @@ def test_a_hang_or_a_crash_costs_only_its_own_market_and_can_be_retried(run, tmp
     first = run(study, tmp_path / "out.zarr")
     assert first.status.sel(strike=10).values.tolist() == [[1, 1, 1], [1, 3, 5]]
     mended.touch()
-    calls.unlink()
     assert run(study, tmp_path / "out.zarr").status.equals(first.status)
     second = run(study, tmp_path / "out.zarr", retry_failed=True)
     assert (second.status == 1).all()
-    assert set(calls.read_text().split()) == {"0.1", "0.2"}
+    assert second.seconds.sel(correlation=0).equals(first.seconds.sel(correlation=0))
     assert second.seconds.sel(pricer="ebs").equals(first.seconds.sel(pricer="ebs"))
 
 
