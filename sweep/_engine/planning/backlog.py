@@ -60,7 +60,8 @@ class Backlog:
             if not taken:
                 head = span.between(span.start, max(self.plan.head(span, room).stop, span.start + 1))
                 taken[head], span = self.plan.span_seconds(head), span.between(head.stop, span.stop)
-            self._returned.extendleft([span] * (span.markets > 0))
+            if span.markets:
+                self._returned.appendleft(span)
             break
         self.seconds -= sum(taken.values())
         return taken

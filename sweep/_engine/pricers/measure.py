@@ -112,14 +112,19 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
     return result, max(seconds, 0.0)
 
 
+def warm(method: Method, settings: Mapping[str, Any], batch: Batch) -> None:
+    """Price one cell, if this thread has not used the method yet: a first call is slow."""
+    if method.name not in tally.warm:
+        method.quote(batch.take(slice(1), slice(1)).replace(), settings)
+        tally.warm.add(method.name)
+
+
 def _measure(method: Method, settings: Mapping[str, Any], batch: Batch, request: Request) -> Outcome:
     def quote(cells: Batch) -> tuple[Quotes, float]:
         # A fresh copy has no forwards or covariance yet, so that each method pays for its own.
         return timed(lambda: method.quote(cells.replace(), settings))
 
-    if method.name not in tally.warm:
-        quote(batch.take(slice(1), slice(1)))
-        tally.warm.add(method.name)
+    warm(method, settings, batch)
     start = time.thread_time()
     quotes, seconds = quote(batch)
     status = quotes.status

@@ -30,12 +30,14 @@ class _Compiles(event.Listener):
 
 class _Pauses(event.Listener):
     def on_start(self, event: Any) -> None:
-        _state.paused -= time.monotonic() * (not _state.depth)
+        if not _state.depth:
+            _state.paused -= time.monotonic()
         _state.depth += 1
 
     def on_end(self, event: Any) -> None:
         _state.depth -= 1
-        _state.paused += time.monotonic() * (not _state.depth)
+        if not _state.depth:
+            _state.paused += time.monotonic()
 
 
 event.register("numba:compile", _Compiles())

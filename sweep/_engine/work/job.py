@@ -56,6 +56,7 @@ class Session:
     own: Donor  # for a block that is computed a second time
     others: list[Donor]
     stride: float  # estimated seconds of markets that may be begun at once
+    warm: bool = False
 
 
 @functools.lru_cache(maxsize=2)

@@ -15,6 +15,7 @@ from sweep._engine.work.compiling import working_time
 from sweep._engine.work.job import Job, Session
 from sweep._engine.work.references import Part, References, Round, record
 from sweep._engine.work.threads import one_thread
+from sweep._engine.work.warm_up import warm_up
 from sweep._study.scenarios.batches import Group, Invalid, scenarios
 
 STEP_SECONDS = 2.0
@@ -79,7 +80,8 @@ def run_spans(job: Job, order: Order) -> Report:
             report.saved[done] = session.writer.save(done, [cells for cells, _ in steps])
             for name in (name for _, state in steps for name in state.with_parts()):
                 session.writer.drop_parts(span.block, name)
-        report.left += [span.between(reached, span.stop)] * (reached < span.stop)
+        if reached < span.stop:
+            report.left.append(span.between(reached, span.stop))
     report.seconds = working_time() - start
     return report
 
@@ -115,6 +117,9 @@ def _step(
             cells.invalidate(group.rows, slice(None), group.reason)
             continue
         _describe(cells, group)
+        if not (session.warm or sources or apart or job.timeout):  # with those, the work may not be done here
+            session.warm = True
+            warm_up(group.batch, job.pricers, study.reference)
         reused += sum(source.fill(cells, group, markets) for source in sources)
         for places, wanted in cells.pending(REFERENCE, group.rows):
             if study.reference is None:
