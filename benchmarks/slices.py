@@ -31,7 +31,7 @@ def cluster_slice(draws: int) -> dict[str, Any]:
     """`cluster` with the middles of so many equal parts of three axes: 432 markets for each draw."""
     study = tomllib.loads(ready_made()["cluster"].read_text())
     labels = {axis.name: axis.labels for axis in load(study).axes}
-    for name, count in {"volatility": 2, "correlation": 3, "draw": draws}.items():
+    for name, count in {"volatility": 3, "correlation": 2, "draw": draws}.items():
         middles = ((np.arange(count) + 0.5) * len(labels[name]) / count).astype(int)
         study["grid"][name] = labels[name][middles].tolist()
     return study
@@ -85,8 +85,10 @@ def main() -> None:
         ("disk, MB", found.disk / 1e6, sum(files) / 1e6),
         ("files", found.plan.files, len(files)),
     ]
-    rows = [(name, told, was, was / told, verdict(0.5 <= was / told <= 2)) for name, told, was in figures]
-    print_table("A slice of `cluster`", ("figure", "sweep plan", "measured", "ratio", "within 2"), rows)
+    rows = [
+        (name, told, was, was / told, verdict(1 / 1.5 <= was / told <= 1.5)) for name, told, was in figures
+    ]
+    print_table("A slice of `cluster`", ("figure", "sweep plan", "measured", "ratio", "within 1.5"), rows)
 
 
 if __name__ == "__main__":
