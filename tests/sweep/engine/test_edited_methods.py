@@ -7,7 +7,7 @@ import pytest
 
 import store
 from sweep._engine import provenance
-from sweep._engine.pricers import shipping
+from sweep._engine.pricers import shipping, sources
 from tests.studies import NO_REFERENCE, save, small
 
 QUOTE = "\ndef quote(option, model):\n    return {}\n"
@@ -64,6 +64,23 @@ def test_a_digest_sees_an_edit_in_a_notebook(edit):
         return shipping.fingerprint(cell["quote"])
 
     assert digest(2.0) == digest(2.0) != digest(3.0)
+
+
+def test_the_sources_of_a_package_are_found_without_importing_it(tmp_path):
+    files = {
+        "house/__init__.py": "import numpy, absent",
+        "house/oil/__init__.py": "from . import fees",
+        "house/oil/fees.py": "def fee():\n    from ..rates import RATE",
+        "house/oil/quote.py": "raise SystemExit",
+        "house/rates.py": "import house.oil.quote",
+        "house/unused.py": "UNUSED = 1",
+    }
+    for name, code in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(code)
+    found = sources.own_sources(["house.oil.quote"], [str(tmp_path)])
+    assert [source.decode() for source in found] == list(files.values())[:-1]
+    assert "house" not in sys.modules
 
 
 @pytest.mark.parametrize("version", [None, "1"])
