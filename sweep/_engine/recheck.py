@@ -11,6 +11,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def rechecked(pricer: Pricer, study: Study, stores: Sequence[StoreReader]) -> Pr
 def _other_prices(pricer: Pricer, study: Study, store: StoreReader, index: int) -> Array | None:
     """The new prices of the first market on which they are not the stored ones; None if all agree."""
     timeout, end = study.resolved.get("timeout"), math.inf
-    tried, failure, ran = [], None, False
+    tried, failure, ran = [], False, False
 
     def priced(batch: Batch) -> tuple[Array, Array]:
         arrays = measure_safely(pricer, batch, Request(careful=False), timeout).arrays
@@ -80,7 +81,7 @@ def _other_prices(pricer: Pricer, study: Study, store: StoreReader, index: int) 
         end = min(end, time.monotonic() + SECONDS)  # the first has started the method's process
         done = status != Status.TIMED_OUT
         tried.append((market, np.where(done, stored, np.nan), prices))
-        failure = failure or (status == Status.FAILED).any()
+        failure |= bool((status == Status.FAILED).any())
         ran |= bool(np.isin(status, (Status.OK, Status.NOT_APPLICABLE)).any())
         if time.monotonic() > end:
             break
@@ -114,7 +115,7 @@ def _stored_markets(store: StoreReader, study: Study, index: int) -> Iterator[tu
             continue
         lengths = store.blocks.lengths(number)
         sides = lengths[0] | lengths[1]
-        within = (index, *(slice(sides[dim]) for dim in store.blocks.dims))
+        within: Any = (index, *(slice(sides[dim]) for dim in store.blocks.dims))
         order = [store.blocks.dims.index(dim) for dim in sides]
         status, prices = (each[within].transpose(order).reshape(block.shape) for each in (status, prices))
         kept, markets = np.isin(status, (Status.OK, Status.NOT_APPLICABLE)), block.markets

@@ -125,11 +125,12 @@ class Probe:
         batches, seconds = timed(lambda: self._batches(markets))
         for batch, pricer in itertools.product(batches, self._pricers):
             seconds += self._method_seconds(pricer, batch) + STORE_SECONDS * batch.strikes.size
-        seconds, valid = np.full(2, seconds), [(batch, row) for batch in batches for row in range(len(batch))]
+        reference, valid = np.zeros(2), [(batch, row) for batch in batches for row in range(len(batch))]
         if valid and self._study.reference:
             batch, row = valid[self._rng.integers(len(valid))]
-            seconds += len(valid) * self._reference_seconds(batch.take(slice(row, row + 1)))
-        return tuple(seconds * math.ceil(n_columns / MAX_COLUMNS) / markets.size)
+            reference = len(valid) * self._reference_seconds(batch.take(slice(row, row + 1)))
+        asked, fewer = (seconds + reference) * math.ceil(n_columns / MAX_COLUMNS) / markets.size
+        return asked, fewer
 
     def _reference_seconds(self, market: Batch) -> np.ndarray:
         """The time of a run with few paths, scaled to what the study's budget and a smaller one will take."""
