@@ -26,7 +26,9 @@ from pricing._conditional.sobol import BITS, SobolPoints, normals
 from pricing._conditional.tails import spread_out
 from pricing._types import Array, Mask
 
-_WIDENING = 1.5  # shared among the factors by their importance
+WIDENING = 2.2
+"""Shared among the factors by their importance. Fitted by ``python -m benchmarks.calibrate``."""
+
 _FAR = 0.8  # the likeliest boundary point is out of reach beyond this many widths, a less likely one further
 _NEGLIGIBLE = 10.0  # a boundary this many standard deviations away adds far less than rounding
 
@@ -71,7 +73,7 @@ class SamplingDensity:
 
 def shared_density(market: LognormalSum, rest: Array, importance: Array) -> SamplingDensity:
     """The density for all strikes near the money, of factors with the loadings `rest`."""
-    widths = 1 + _WIDENING * importance / max(importance.sum(), 1e-300)
+    widths = 1 + WIDENING * importance / max(importance.sum(), 1e-300)
     centres, shares = market.tail_centres(rest / widths)
     if not len(centres):
         return SamplingDensity(widths, np.zeros((1, len(widths))), np.ones(1))

@@ -15,6 +15,7 @@ from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf
 from pricing._types import Array
 
+MAX_DEVIATION = 25.0  # of a log price in a quadrature: exp(b z - b^2/2) overflows not far above
 REACH = 39.0  # a normal tail beyond it underflows
 TIE = 1e-11  # loadings this close are merged, lest terms that cancel leave only rounding noise
 INNER_KNOTS = (-8.0, 0.0, 8.0)  # keep any such noise in the far tails from hiding a central root

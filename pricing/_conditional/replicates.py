@@ -47,3 +47,8 @@ class Means(NamedTuple):
             n_terms * (order >= 2),
         )
         return cls(np.zeros(shape), np.zeros((*shape, first)), np.zeros((*shape, second, second)))
+
+
+def replicate_sums(x: Array, weights: Array, count: int) -> Array:
+    """The weighted sums ``(count, N)`` of `x` ``(N, P)``, over the paths of each replicate of a tile."""
+    return np.einsum("krp,rp->rk", x.reshape(len(x), count, -1), weights.reshape(count, -1))

@@ -1,6 +1,6 @@
-"""Calls on many one-factor sums at once.
+"""The call on many one-factor sums at once, as at the points of a simulation or of a quadrature.
 
-Given the other factors, the underlying is a curve in the main factor ``z``, which is held as a series:
+Given the other factors, the underlying is a function of the main factor ``z``, which is held as a series:
 
     S(z) = sum_k x_k exp(b_k z - b_k^2/2) = sum_j s_j z^j,    s_j = sum_k x_k exp(-b_k^2/2) b_k^j / j!    (1)
 
@@ -9,22 +9,25 @@ of the basket. Integration by parts, ``int z^j phi = z^(j-1) phi + (j - 1) int z
 
     int_z^inf S phi = m_0 Phi(-z) + phi(z) sum_(j>0) m_j z^(j-1),    m_j = s_j + (j + 1) m_(j+2)          (2)
 
-The curve need not be monotone. Its turning points are found once, and then every root ``z_i`` of ``S = K``
-for each strike. With ``side_i`` +1 where the curve rises and -1 where it falls,
+The sum need not be monotone. Its turning points are found once, and then every root ``z_i`` of ``S = K``
+for each strike. With ``side_i`` +1 where the sum rises and -1 where it falls,
 
     E (S - K)+ = [S(-inf) > K] (m_0 - K) + sum_i side_i int_(z_i)^inf (S - K) phi                         (3)
 
-Arrays have the paths on their last axis, so that the loops compile to vector code.
+Arrays have the paths on their last axis, so that the loops compile to vector code. A single sum, or one with
+loadings above `MAX_LOADING`, is for `pricing._conditional.one_factor`.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy import special
 
+from pricing._conditional.one_factor import one_factor_calls
+from pricing._conditional.replicates import replicate_sums
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
 from pricing._numerics.normal import norm_cdf, norm_pdf
@@ -37,94 +40,157 @@ _REACH = 8.0  # of z on each side of every loading: the normal law has 6e-16 bey
 # Newton's method stops after a step of this size. It leaves about the square of that in the root, which a
 # derivative feels, and the fourth power in the price.
 _PRICE_STEP, _ROOT_STEP = 3e-4, 1e-6
+_BLOCK = 128  # paths whose buffers stay in the processor's cache
 _ORDERS = np.arange(80)
-_FACTORIALS = special.factorial(_ORDERS)
-_ABSOLUTE_MOMENTS = 2 ** (_ORDERS / 2) * special.gamma((_ORDERS + 1) / 2) / math.sqrt(math.pi)
-_STRETCHED = [np.sinh(np.linspace(-1.5, 1.5, count)) / math.sinh(1.5) for count in (28, 44)]
-_FINE = np.linspace(0.0, 1.0, 256)
+# The mean of |z|^j / j!, which bounds the effect of a term of the series.
+_EFFECTS = (
+    2 ** (_ORDERS / 2) * special.gamma((_ORDERS + 1) / 2) / special.gamma(_ORDERS + 1) / math.sqrt(math.pi)
+)
+_FINE, _MOST_INFLECTIONS = 256, 8  # points on which inflections are sought, and how many become nodes
 
-# Rows of `OneFactorSums.work`, with a number for each path.
+Basis: TypeAlias = tuple[Array, Array, Array, bool]
+"""The matrix from ``x`` to the ``s_j`` of (1); nodes in ``z``; their powers; whether every term rises."""
+
+Buffers: TypeAlias = tuple[Array, Array, Array, Array, Any, Array]
+"""For each path: the ``s_j`` of (1); the ``m_j`` of (2); nodes between which the sum is monotone; the sum at
+those nodes; `marks`; and `work`."""
+
+_loop = kernel(_nrt=False)  # it allocates nothing, and compiles sooner without reference counts
+
+# Rows of `work`.
 _ROOT = 0  # the root being sought
-_SIDE = 1  # +1 if the curve rises there, -1 if it falls, 0 if the path has no root left
+_SIDE = 1  # +1 if the sum rises there, -1 if it falls, 0 if the path has no root left
 _LOW, _HIGH = 2, 3  # its bracket
 _OPEN = 4  # 1 while Newton's method has not converged
 _VALUE, _SLOPE = 5, 6  # of the series at the root
 _SUM = 7  # of equation (3)
-# Rows of `OneFactorSums.marks`.
+# Rows of `marks`.
 _CROSSINGS = 0  # bit j is set while a root between nodes j and j + 1 is still to be found
 _CELL = 1  # the j of the root being sought, or -1
 
 
-class SeriesBasis:
-    """What turns conditional forwards into curves, for loadings `b` around the forwards `f`.
+@kernel
+def series_basis(f: Array, b: Array, bound: float) -> Basis:
+    """For loadings `b`, and amounts around `f` that have its signs.
 
-    With a `bound`, each path may have other loadings, of up to that size.
+    With a `bound` above 0, each path may have other loadings, of up to that size.
     """
+    low, high, rising = -bound, bound, bound == 0.0
+    for k in range(len(b)):
+        low, high, rising = min(low, b[k]), max(high, b[k]), rising and f[k] * b[k] >= 0.0
+    largest, n_orders = max(-low, high), 4
+    effect = math.exp(-0.5 * largest * largest)
+    for j in range(len(_EFFECTS)):
+        if effect * _EFFECTS[j] > 1e-14:
+            n_orders = 4 * (j // 4 + 1)
+        effect *= largest
+    expansion = np.empty((n_orders, len(b)))
+    for k in range(len(b)):
+        expansion[0, k] = math.exp(-0.5 * b[k] * b[k])
+    for j in range(1, n_orders):
+        for k in range(len(b)):
+            expansion[j, k] = expansion[j - 1, k] * b[k] / j
+    nodes = _nodes(f, b, low - _REACH, high + _REACH, 28 if largest < 1.0 else 44, rising)
+    powers = np.empty((len(nodes), n_orders))
+    for i in range(len(nodes)):
+        power = 1.0
+        for j in range(n_orders):
+            powers[i, j] = power
+            power *= nodes[i]
+    return expansion, nodes, powers, rising
 
-    def __init__(self, f: Array, b: Array, bound: float = 0.0) -> None:
-        largest = max(float(np.abs(b).max()), bound)
-        error = largest**_ORDERS * _ABSOLUTE_MOMENTS / _FACTORIALS * math.exp(-0.5 * largest**2)
-        orders = _ORDERS[: 4 * (int(np.flatnonzero(error > 1e-14)[-1]) // 4 + 1)]
-        self.series = np.vander(b, len(orders), True).T / _FACTORIALS[orders, None] * np.exp(-0.5 * b * b)
-        low, high = min(b.min(), -bound) - _REACH, max(b.max(), bound) + _REACH
-        self.nodes = 0.5 * (low + high) + 0.5 * (high - low) * _STRETCHED[largest >= 1]
-        if f.min() < 0 < f.max():
-            # Two turning points in one cell would be missed. An inflection lies between them.
-            fine = low + (high - low) * _FINE
-            convex = np.exp(fine[:, None] * b - 0.5 * b * b) @ (f * b * b) > 0
-            inflections = fine[1:-1][convex[2:] != convex[1:-1]][:8]
-            self.nodes = np.sort(np.concatenate([self.nodes, inflections]))
-        self.powers = np.vander(self.nodes, len(orders), increasing=True)
+
+@kernel
+def _nodes(f: Array, b: Array, low: float, high: float, count: int, rising: bool) -> Array:
+    """`count` points that are closest in the middle, and the inflections of the sum with the amounts `f`.
+
+    Two turning points in one cell would be missed, and an inflection lies between them.
+    """
+    nodes, size, step = np.empty(count + _MOST_INFLECTIONS), count, (high - low) / (_FINE - 1)
+    for i in range(count):
+        nodes[i] = 0.5 * (low + high + (high - low) * math.sinh(3.0 * i / (count - 1) - 1.5) / math.sinh(1.5))
+    if rising:
+        return nodes[:size]
+    curvature = np.zeros(_FINE)
+    for k in range(len(b)):
+        amount, loading = f[k] * b[k] * b[k], b[k]
+        for i in range(_FINE):
+            curvature[i] += amount * exp(loading * (low + i * step - 0.5 * loading))
+    for i in range(1, _FINE - 1):
+        if (curvature[i] > 0.0) != (curvature[i + 1] > 0.0) and size < len(nodes):
+            place = size
+            while nodes[place - 1] > low + i * step:
+                nodes[place] = nodes[place - 1]
+                place -= 1
+            nodes[place], size = low + i * step, size + 1
+    return nodes[:size]
+
+
+@kernel
+def path_calls(basis: Basis, x: Array, strikes: Array) -> Array:
+    """``E (S - strike)+`` ``(K, P)``, for the amounts `x` ``(N, P)``."""
+    n_terms, n_paths = x.shape
+    calls, size = np.empty((len(strikes), n_paths)), min(n_paths, _BLOCK)
+    buffers, amounts = _buffers(basis, size), np.zeros((n_terms, size))
+    for start in range(0, n_paths, size):
+        first, count = np.uint64(start), np.uint64(min(size, n_paths - start))
+        for k in range(n_terms):
+            for p in range(count):
+                amounts[k, p] = x[k, first + p]
+        np.dot(basis[0], amounts, buffers[0])
+        _prepare(basis, buffers)
+        for k in range(len(strikes)):
+            _integrate(buffers, buffers[1], strikes[k], strikes[k])
+            for p in range(count):
+                calls[k, first + p] = buffers[5][_SUM, p]
+    return calls
+
+
+@kernel
+def add_calls(basis: Basis, b: Array, x: Array, weights: Array, strikes: Array, out: Array) -> None:
+    """Add to `out` the calls on the amounts `x` ``(N, P)`` times `weights`. Loadings may be of any size."""
+    largest = 0.0
+    for loading in b:
+        largest = max(largest, abs(loading))
+    if largest <= MAX_LOADING:
+        calls = path_calls(basis, x, strikes)
+        for k in range(len(strikes)):
+            for p in range(len(weights)):
+                out[k] += weights[p] * calls[k, p]
+        return
+    amounts, call = np.empty(len(b)), np.empty(len(strikes))
+    for p in range(len(weights)):
+        for k in range(len(b)):
+            amounts[k] = x[k, p]
+        one_factor_calls(amounts, b, strikes, call)
+        for k in range(len(strikes)):
+            out[k] += weights[p] * call[k]
 
 
 class OneFactorSums:
-    """The curves of `size` paths, in buffers that are used again and again.
+    """The sums of `size` paths, for those who need more than `path_calls`. It is loaded again and again."""
 
-    Attributes
-    ----------
-    series, slopes, integral
-        ``(orders, size)``: the ``s_j`` of (1), those of ``S'``, and the ``m_j`` of (2).
-    nodes, values
-        SobolPoints in ``z`` between which each curve is monotone, and the curve there.
-    """
+    def __init__(self, basis: Basis, size: int) -> None:
+        self.basis, self.buffers = basis, _buffers(basis, size)
+        self.series, self.integral, self.nodes, self.values, self.marks, self.work = self.buffers
 
-    def __init__(self, basis: SeriesBasis, size: int) -> None:
-        self.basis = basis
-        n_nodes, n_orders = basis.powers.shape
-        self.series, self.slopes, self.integral = np.empty((3, n_orders, size))
-        self.nodes, self.values = np.empty((2, n_nodes, size))
-        self.work, self.marks = np.empty((8, size)), np.empty((2, size), dtype=np.int64)
-
-    def load(self, x: Array, b: Array | None = None) -> None:
-        """Take the conditional forwards ``(N, P)``, and the loadings if each path has its own."""
+    def load(self, x: Array, b: Array | None = None) -> Self:
+        """Take the amounts ``(N, P)``, and the loadings if each path has its own."""
         if b is None:
-            np.matmul(self.basis.series, x, out=self.series)
+            np.matmul(self.basis[0], x, out=self.series)
         else:
             _expand(x, b, self.series, self.work[_VALUE])
-        _derive(self.series, self.slopes, self.integral)
-        np.matmul(self.basis.powers, self.slopes, out=self.values)
-        _mark(self.values, 0.0, self.marks)
-        self.nodes[:] = self.basis.nodes[:, None]
-        turns = []
-        while _next_roots(self.slopes, self.nodes, self.values, 0.0, _PRICE_STEP, self.marks, self.work):
-            turns.append((self.work[_ROOT].copy(), self.marks[_CELL].copy()))
-        np.matmul(self.basis.powers, self.series, out=self.values)
-        for z, cells in turns:
-            _move_nodes(self.series, z, cells, self.nodes, self.values, self.work)
+        _prepare(self.basis, self.buffers)
+        return self
 
-    def add_calls(self, strikes: Array, weights: Array, sums: Array) -> None:
-        """Add ``weights E (S - strike)+`` to each strike's row of `sums`."""
-        self.add_over_exercise(self.integral, strikes, strikes, weights, sums)
+    def over_exercise(self, integral: Array, cash: float, strike: float) -> Array:
+        """``E (T - cash) [S > strike]``, for sums ``T`` with that `integral`. The next call overwrites it."""
+        _integrate(self.buffers, integral, cash, strike)
+        return self.work[_SUM]
 
-    def add_over_exercise(
-        self, integral: Array, cash: Array, strikes: Array, weights: Array, sums: Array
-    ) -> None:
-        """Add ``weights E (T - cash) [S > strike]``, for other curves ``T`` with this `integral`."""
-        state = self.series, self.nodes, self.values, self.marks, self.work
-        _add_over_exercise(*state, integral, cash, strikes, weights, sums)
-
-    def starts_above(self, strike: float) -> Any:
-        return self.values[0] > strike
+    def chances(self, strike: float) -> Array:
+        """The chance of ``S > strike``."""
+        return -self.over_exercise(np.zeros((4, self.work.shape[1])), 1.0, strike)
 
     def roots(self, strike: float) -> Iterator[tuple[Array, Array]]:
         """Each path's first root, then its second: where, and +1 going up, -1 going down, 0 if none."""
@@ -141,9 +207,9 @@ class OneFactorSums:
         ``sum_i t_k t_l phi(z_i) / |S'(z_i)|``, with ``t`` the terms at the root. `b` is ``(N, 1 or P)``.
         """
         by_replicate = len(x), len(gradients), -1
-        values = x * self.starts_above(strike)
+        gradients += replicate_sums(x, weights * (self.values[0] > strike), len(gradients))
         for z, side in self.roots(strike):
-            values += _normal_cdf(b - z) * x * side
+            gradients += replicate_sums(_beyond(x, b - z), weights * side, len(gradients))
             if hessians.size:
                 terms = x * np.exp(b * (z - 0.5 * b))
                 slopes = np.maximum(np.abs((b * terms).sum(axis=0)), 1e-300)
@@ -152,26 +218,83 @@ class OneFactorSums:
                 )
                 terms = terms.reshape(by_replicate).transpose(1, 0, 2)
                 hessians += terms @ terms.mT
-        gradients += (values * weights).reshape(by_replicate).sum(axis=2).T
-
-    def exercise(self, b: Array, strikes: Array) -> tuple[Array, Array]:
-        """For one path: the chances ``(K, len(b))`` of ``S > strike`` if ``z`` had the means `b`.
-
-        Also each strike's root that is nearest to 0, or NaN.
-        """
-        return _exercise(self.series, self.nodes, self.values, self.marks, self.work, b, strikes)
 
 
 @kernel
-def _normal_cdf(x: Array) -> Array:
-    chances = np.empty(x.shape)
+def exercise_chances(
+    basis: Basis, f: Array, means: Array, strikes: Array, near: Array
+) -> tuple[Array, Array]:
+    """For the one sum with the amounts `f`: the chances ``(K, J)`` of ``S > strike`` if ``z`` had `means`.
+
+    Also each strike's root that is nearest to its entry of `near`, or NaN.
+    """
+    chances, nearest = np.empty((len(strikes), len(means))), np.empty(len(strikes))
+    series, _, nodes, values, marks, work = buffers = _buffers(basis, 1)
+    np.dot(basis[0], f.reshape(-1, 1), series)
+    _prepare(basis, buffers)
+    for k in range(len(strikes)):
+        nearest[k] = math.nan
+        for i in range(len(means)):
+            chances[k, i] = 1.0 if values[0, 0] > strikes[k] else 0.0
+        _mark(values, strikes[k], marks)
+        while _next_roots(series, nodes, values, strikes[k], _ROOT_STEP, marks, work):
+            z = work[_ROOT, 0]
+            nearest[k] = nearest[k] if abs(nearest[k] - near[k]) < abs(z - near[k]) else z
+            for i in range(len(means)):
+                chances[k, i] += work[_SIDE, 0] * norm_cdf(means[i] - z)
+    return chances, nearest
+
+
+@kernel
+def _beyond(x: Array, distances: Array) -> Array:
+    """``x Phi(distances)``, written over `distances`."""
     for k in range(x.shape[0]):
         for p in range(x.shape[1]):
-            chances[k, p] = norm_cdf(x[k, p])
-    return chances
+            distances[k, p] = x[k, p] * norm_cdf(distances[k, p])
+    return distances
 
 
 @kernel
+def _buffers(basis: Basis, size: int) -> Buffers:
+    n_nodes, n_orders = basis[2].shape
+    series, integral = np.empty((n_orders, size)), np.empty((n_orders, size))
+    nodes, values = np.empty((n_nodes, size)), np.empty((n_nodes, size))
+    return series, integral, nodes, values, np.empty((2, size), np.int64), np.empty((8, size))
+
+
+@kernel
+def _prepare(basis: Basis, buffers: Buffers) -> None:
+    """From the series, find all else that does not depend on the strike."""
+    _, grid, powers, rising = basis
+    series, integral, nodes, values, marks, work = buffers
+    n, size = series.shape
+    for i in range(len(grid)):
+        for p in range(size):
+            nodes[i, p] = grid[i]
+    np.dot(powers, series, values)
+    if not rising:
+        slopes = integral  # the series of S', in a buffer that is not yet in use
+        for j in range(n):
+            above, power = min(j + 1, n - 1), (j + 1.0 if j + 1 < n else 0.0)
+            for p in range(size):
+                slopes[j, p] = power * series[above, p]
+        rises = np.dot(powers, slopes)
+        _mark(rises, 0.0, marks)
+        while _next_roots(slopes, nodes, rises, 0.0, _PRICE_STEP, marks, work):
+            # The cell's left node moves to the turning point, so that the sum is monotone between nodes.
+            _evaluate(series, work[_ROOT], work)
+            for p in range(size):
+                cell = marks[_CELL, p]
+                if cell >= 0:
+                    nodes[cell, p], values[cell, p] = work[_ROOT, p], work[_VALUE, p]
+    for p in range(size):
+        integral[n - 1, p], integral[n - 2, p] = series[n - 1, p], series[n - 2, p]
+    for j in range(n - 3, -1, -1):
+        for p in range(size):
+            integral[j, p] = series[j, p] + (j + 1.0) * integral[j + 2, p]
+
+
+@_loop
 def _expand(x: Array, b: Array, series: Array, term: Array) -> None:
     """Equation (1), where each path has loadings of its own."""
     n_orders, size = series.shape
@@ -194,26 +317,9 @@ def _expand(x: Array, b: Array, series: Array, term: Array) -> None:
                 s0[p], s1[p], s2[p], s3[p] = s0[p] + t0, s1[p] + t1, s2[p] + t2, s3[p] + t3
 
 
-@kernel
-def _derive(series: Array, slopes: Array, integral: Array) -> None:
-    """The series of ``S'``, and the ``m_j`` of equation (2)."""
-    n, size = series.shape
-    for j in range(n - 1, -1, -1):
-        up, two_up = min(j + 1, n - 1), min(j + 2, n - 1)
-        power, carried = (j + 1.0 if j + 1 < n else 0.0), (j + 1.0 if j + 2 < n else 0.0)
-        for p in range(size):
-            slopes[j, p] = power * series[up, p]
-        if carried:
-            for p in range(size):
-                integral[j, p] = series[j, p] + carried * integral[two_up, p]
-        else:
-            for p in range(size):
-                integral[j, p] = series[j, p]
-
-
-@kernel
+@_loop
 def _mark(values: Array, level: float, marks: Any) -> None:
-    """Set bit j of a path's `_CROSSINGS` if its curve crosses `level` between nodes j and j + 1."""
+    """Set bit j of a path's `_CROSSINGS` if its sum crosses `level` between nodes j and j + 1."""
     n, size = values.shape
     for p in range(size):
         marks[_CROSSINGS, p] = 0
@@ -226,7 +332,7 @@ def _mark(values: Array, level: float, marks: Any) -> None:
         marks[_CROSSINGS, p] = (above ^ (above >> 1)) & ((1 << (n - 1)) - 1)
 
 
-@kernel
+@_loop
 def _evaluate(series: Array, z: Array, work: Array) -> None:
     """Horner's rule for the value and the slope, four coefficients to a pass."""
     for p in range(len(z)):
@@ -255,7 +361,7 @@ def _newton(
     return (new if inside else 0.5 * (low + high)), low, high, (0.0 if done else 1.0)
 
 
-@kernel
+@_loop
 def _next_roots(
     series: Array, nodes: Array, values: Array, level: float, step: float, marks: Any, work: Array
 ) -> int:
@@ -272,13 +378,13 @@ def _next_roots(
         if 16 * left < size:
             break
         left = _step_together(series, level, step, work)
-    for p in range(size if left else 0):
+    for p in range(size):
         if work[_OPEN, p]:
             _finish_alone(series, level, step, work, p)
     return found
 
 
-@kernel
+@_loop
 def _bracket(nodes: Array, values: Array, level: float, marks: Any, work: Array) -> None:
     """Take each path's lowest marked cell as its bracket, and the secant's root as the first guess."""
     for p in range(nodes.shape[1]):
@@ -295,7 +401,7 @@ def _bracket(nodes: Array, values: Array, level: float, marks: Any, work: Array)
             work[_ROOT, p] = work[_SIDE, p] = work[_LOW, p] = work[_HIGH, p] = work[_OPEN, p] = 0.0
 
 
-@kernel
+@_loop
 def _step_together(series: Array, level: float, step: float, work: Array) -> int:
     """One Newton step on every open path. Gives the number that are still open."""
     _evaluate(series, work[_ROOT], work)
@@ -312,7 +418,7 @@ def _step_together(series: Array, level: float, step: float, work: Array) -> int
     return left
 
 
-@kernel
+@_loop
 def _finish_alone(series: Array, level: float, step: float, work: Array, p: int) -> None:
     """Newton steps on path `p` until it has converged."""
     z, low, high = work[_ROOT, p], work[_LOW, p], work[_HIGH, p]
@@ -326,16 +432,7 @@ def _finish_alone(series: Array, level: float, step: float, work: Array, p: int)
     work[_ROOT, p] = z
 
 
-@kernel
-def _move_nodes(series: Array, z: Array, cells: Any, nodes: Array, values: Array, work: Array) -> None:
-    """Move the left node of each cell to its turning point, so that the curve is monotone between nodes."""
-    _evaluate(series, z, work)
-    for p in range(len(z)):
-        if cells[p] >= 0:
-            nodes[cells[p], p], values[cells[p], p] = z[p], work[_VALUE, p]
-
-
-@kernel
+@_loop
 def _add_tail(integral: Array, cash: float, work: Array) -> None:
     """Add the term of equation (3) that belongs to the present root, by equation (2)."""
     size = integral.shape[1]
@@ -354,36 +451,12 @@ def _add_tail(integral: Array, cash: float, work: Array) -> None:
         work[_SUM, p] += work[_SIDE, p] * ((integral[0, p] - cash) * norm_cdf(-z) + norm_pdf(z) * polynomial)
 
 
-@kernel
-def _add_over_exercise(
-    series: Array, nodes: Array, values: Array, marks: Any, work: Array,
-    integral: Array, cash: Array, strikes: Array, weights: Array, sums: Array,
-) -> None:  # fmt: skip
-    """Equation (3), with the roots of `series` and the payoff of `integral` and `cash`."""
-    for k in range(len(strikes)):
-        strike, paid = strikes[k], cash[k]
-        for p in range(len(weights)):
-            work[_SUM, p] = integral[0, p] - paid if values[0, p] > strike else 0.0
-        _mark(values, strike, marks)
-        while _next_roots(series, nodes, values, strike, _PRICE_STEP, marks, work):
-            _add_tail(integral, paid, work)
-        for p in range(len(weights)):
-            sums[k, p] += weights[p] * work[_SUM, p]
-
-
-@kernel
-def _exercise(
-    series: Array, nodes: Array, values: Array, marks: Any, work: Array, b: Array, strikes: Array
-) -> tuple[Array, Array]:
-    chances, edges = np.empty((len(strikes), len(b))), np.empty(len(strikes))
-    for k in range(len(strikes)):
-        edges[k] = math.nan
-        for i in range(len(b)):
-            chances[k, i] = 1.0 if values[0, 0] > strikes[k] else 0.0
-        _mark(values, strikes[k], marks)
-        while _next_roots(series, nodes, values, strikes[k], _ROOT_STEP, marks, work):
-            z = work[_ROOT, 0]
-            edges[k] = edges[k] if abs(edges[k]) < abs(z) else z
-            for i in range(len(b)):
-                chances[k, i] += work[_SIDE, 0] * norm_cdf(b[i] - z)
-    return chances, edges
+@_loop
+def _integrate(buffers: Buffers, integral: Array, cash: float, strike: float) -> None:
+    """Equation (3), with the roots of the series and the payoff of `integral` and `cash`, to `_SUM`."""
+    series, _, nodes, values, marks, work = buffers
+    for p in range(series.shape[1]):
+        work[_SUM, p] = integral[0, p] - cash if values[0, p] > strike else 0.0
+    _mark(values, strike, marks)
+    while _next_roots(series, nodes, values, strike, _PRICE_STEP, marks, work):
+        _add_tail(integral, cash, work)

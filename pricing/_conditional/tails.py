@@ -29,9 +29,9 @@ def spread_out(normals: Array) -> None:
     probes *= np.sqrt(_squared_radii(len(normals)) / (probes * probes).sum(axis=0))
 
 
-def tail_error(values: Array, paths: int) -> Array:
+def tail_error(values: Array, paths: int, replicates: int = REPLICATES) -> Array:
     """The standard error per row, from the weighted integrand at the probes."""
-    factors = _SHARES * np.minimum(1 / paths, CHANCES) * (REPLICATES / paths >= CHANCES)
+    factors = _SHARES * np.minimum(1 / paths, CHANCES) * (replicates / paths >= CHANCES)
     return np.sqrt((values * values * factors).sum(axis=1))
 
 

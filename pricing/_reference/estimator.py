@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pricing._conditional.factors import factorise
 from pricing._conditional.replicates import Chunk
-from pricing._reference.conditional import Conditional
+from pricing._conditional.sampler import ConditionalSampler
+from pricing._conditional.sobol import SobolPoints
 from pricing._reference.greeks import Forms, law_differences
 from pricing._reference.market import Engine, Market, MovableEngine
 from pricing._reference.mixed import Mixed
@@ -59,7 +61,7 @@ class Estimator:
         if market.smile is not None and not plain:
             return SmileConditional(market, self.strikes)
         if not market.jumps:
-            return (Plain if plain else Conditional)(market, self.strikes)
+            return (Plain if plain else _conditional)(market, self.strikes)
         engine: MovableEngine = (Plain if plain else Mixed)(market, self.strikes)
         for column, moved, weight in law_differences(market, settings.greeks, engine.time_step):
             self.differences.append((column, engine.moved(moved), weight))
@@ -84,3 +86,9 @@ class Estimator:
         if self.engine is None:
             return np.zeros(self.parity.shape)
         return np.outer(np.where(self.certain, 0.0, self.engine.unseen(paths)), self.leverage)
+
+
+def _conditional(market: Market, strikes: Array) -> Engine:
+    factors = factorise(market)
+    points = SobolPoints(1 + len(factors.importance), market.rng(0))
+    return ConditionalSampler(market, factors, strikes, points)

@@ -10,7 +10,7 @@ column's clock. Each path integrates the main factor of that whole conditional c
 rest of ``Z`` come from Sobol points, in one order of importance.
 
 There are two controls. Given the mixing variables, the terms have known means ``g``, so the payoff over the
-range in which *their* curve is above the strike has a known mean too. What is left is mostly a function of
+range in which *their* sum is above the strike has a known mean too. What is left is mostly a function of
 ``g``, whose own means are the forwards. Both controls are unbiased whatever their coefficients.
 """
 
@@ -22,11 +22,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from pricing._conditional import factors, tails
+from pricing._conditional import tails
 from pricing._conditional.controls import LowerBound
+from pricing._conditional.factors import all_factors, rotation
 from pricing._conditional.importance import shared_density
-from pricing._conditional.replicates import REPLICATES, TILE, Chunk, Means
-from pricing._conditional.series import MAX_LOADING, OneFactorSums, SeriesBasis
+from pricing._conditional.lognormal_sum import LognormalSum
+from pricing._conditional.replicates import REPLICATES, TILE, Chunk, Means, replicate_sums
+from pricing._conditional.series import MAX_LOADING, OneFactorSums, series_basis
 from pricing._conditional.sobol import SobolPoints
 from pricing._models.law import symmetric_root
 from pricing._reference.market import Market
@@ -105,7 +107,7 @@ class Mixed:
         self.places = np.argsort(order)  # the Sobol coordinate of each mixing variable, then of each factor
         self.points = SobolPoints(1 + len(order), rng)
 
-        basis = SeriesBasis(market.f, main, self.bound)
+        basis = series_basis(market.f, main, self.bound)
         self._one_factor = functools.cache(
             lambda size: (OneFactorSums(basis, size), OneFactorSums(basis, size))
         )
@@ -118,22 +120,24 @@ class Mixed:
         self.probes = self._calls(tile, slice(None))[0] - tile.weights * controls
 
     def _find_factors(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """Choose axes in ``Z`` for typical clocks. Gives their loadings then, as `factors.Factors`."""
+        """Choose axes in ``Z`` for typical clocks. Gives their loadings then, as in `Factors`."""
         market, loadings = self.market, self.terms.loadings
         scales = self.terms.draw(rng.standard_normal((self.terms.shape[0], TILE)), rng)[1] + 1e-6
         pairs = scales @ scales.T / TILE
         typical = np.sqrt(pairs.diagonal())
         root = loadings * typical
-        sensitivity = loadings.T @ factors.gradient_products(market, root @ root.T) @ loadings * pairs
-        sensitivity = factors.untied(sensitivity, sensitivity.diagonal().mean())
-        self.direction, others, importance = factors.axes(root.T @ market.f / market.gross, sensitivity)
-        self.others, self.pull = factors.signed(others), self.direction / typical
+        cov, shares = root @ root.T, market.f / market.gross
+        turn = rotation(root, all_factors(LognormalSum(market.f, cov, market.last)))
+        self.direction, self.others, self.pull = turn[:, 0], turn[:, 1:], turn[:, 0] / typical
+        # The sum's mean squared slope along each axis, as in `principal_factors`, but over all clocks.
+        products = shares[:, None] * shares * np.exp(cov / max(1.0, cov.diagonal().max()))
+        sizes = np.sqrt(np.abs((turn * ((loadings.T @ products @ loadings * pairs) @ turn)).sum(axis=0)))
         main = root @ self.direction
         # A path with larger loadings integrates a part of its main factor, and samples the remainder.
         self.bound = float(np.clip(3 * np.abs(main).max(), 0.9, MAX_LOADING))
         kept = self.bound / max(np.abs(main).max(), self.bound)
         left = np.sqrt(1 - kept**2)
-        importance = np.append(importance, left * np.sqrt(self.direction @ sensitivity @ self.direction))
+        importance = np.append(sizes[1:], left * sizes[0])
         return kept * main, np.column_stack([root @ self.others, left * main]), importance
 
     def _fit(self, cash: Array) -> tuple[Array, Array]:
@@ -175,12 +179,11 @@ class Mixed:
         means, amounts, mass = np.zeros((count, len(f))), np.zeros((count, len(f))), np.zeros(count)
         for tile in self._tiles(chunk):
             sums, one_factor = self._calls(tile, cells)
-            weights = tile.weights.reshape(count, -1)
             calls += sums.reshape(len(cells), count, -1).sum(axis=2)
-            means += np.einsum("krp,rp->rk", tile.means.reshape(len(f), count, -1), weights)
-            mass += weights.sum(axis=1)
+            means += replicate_sums(tile.means, tile.weights, count)
+            mass += tile.weights.reshape(count, -1).sum(axis=1)
             if order:
-                amounts += np.einsum("krp,rp->rk", tile.x.reshape(len(f), count, -1), weights)
+                amounts += replicate_sums(tile.x, tile.weights, count)
                 for k, strike in enumerate(self.strikes[cells]):
                     one_factor.add_derivatives(
                         tile.x, tile.b, tile.weights, strike, gradients[k], hessians[k]
@@ -194,13 +197,12 @@ class Mixed:
     def _calls(self, tile: _Tile, cells: Any) -> tuple[Array, OneFactorSums]:
         """The weighted calls ``(k, P)`` less the first control, and the paths' sums."""
         (one_factor, centre), strikes = self._one_factor(len(tile.weights)), self.strikes[cells]
-        sums = np.zeros((len(strikes), len(tile.weights)))
         one_factor.load(tile.x, tile.b)
-        one_factor.add_calls(strikes, tile.weights, sums)
         centre.load(tile.means, tile.b)
-        centre.add_over_exercise(
-            centre.integral - one_factor.integral, 0 * strikes, strikes, tile.weights, sums
-        )
+        control, sums = centre.integral - one_factor.integral, np.empty((len(strikes), len(tile.weights)))
+        for row, strike in zip(sums, strikes, strict=True):
+            call = one_factor.over_exercise(one_factor.integral, strike, strike)
+            row[:] = tile.weights * (call + centre.over_exercise(control, 0.0, strike))
         return sums, one_factor
 
     def _tiles(self, chunk: Chunk, probing: bool = False) -> Iterator[_Tile]:

@@ -6,7 +6,7 @@ from pricing._greeks.bumps import GREEKS, check_names
 from pricing._method import Setting
 from pricing._types import InputError, suggest
 
-VERSION = 2
+VERSION = 3
 """Goes up whenever a change moves the reference prices, so that stored ones are not reused."""
 
 ENGINES = ("conditional", "plain")

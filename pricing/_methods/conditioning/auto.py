@@ -2,7 +2,7 @@
 
 1. One long and one short lognormal term have an exact price, which `hybmm_icub` gives.
 2. Conditional moment matching with more and more factors (`grid_ladder`), while it is cheaper than sampling.
-3. Conditional quasi-Monte Carlo (`sampled_remainder`), with more and more points.
+3. Conditional quasi-Monte Carlo (`sampled_route`), with more and more points.
 4. The reference's conditional engine, on random numbers of its own: for a market that is not lognormal, and
    where the tails are too heavy or the tolerance too tight for route 3.
 
@@ -16,13 +16,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pricing._conditional.principal_factors import ScaledSums
 from pricing._greeks.bumps import GREEKS, shape_of
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, Setting
 from pricing._methods.conditioning import hybmm_icub
 from pricing._methods.conditioning.grid_ladder import climb
-from pricing._methods.conditioning.principal_factors import Terms, principal_factors
-from pricing._methods.conditioning.sampled_remainder import TILE, Sampler, line_within
+from pricing._methods.conditioning.sampled_route import SampledRoute
 from pricing._methods.conditioning.two_leg_greeks import matched_leg_greeks
 from pricing._models.law import Offer
 from pricing._reference.api import one_thread
@@ -40,15 +40,14 @@ _DEFAULT_TOLERANCE, _EXACT_ERROR, _ROUNDING = 1e-5, 1e-9, 1e-14
 # The budget at the default tolerance, and how many times that a tighter one may take.
 _GRID_SECONDS, _MOST_POINTS, _MOST_EFFORT = 4e-4, 2**18, 16
 
-_WILD = 1.1  # the largest deviation of a log price, given the first factor, at which `Sampler` is trusted
-_SAMPLED_ERRORS, _SIMULATED_ERRORS = 3.5, 3.0  # standard errors in an estimate, from 8 and 32 replicates
+_SIMULATED_ERRORS = 3.0  # standard errors in an estimate, from 32 replicates
 _OWN_SEED = 2**64  # added to the seed, which parts the random numbers from those of the reference
 
 
 class _Plan:
     """How each cell of a batch is priced. Calls and errors are undiscounted shares of the gross forward."""
 
-    def __init__(self, batch: Batch, terms: Terms, tolerance: float | None) -> None:
+    def __init__(self, batch: Batch, terms: ScaledSums, tolerance: float | None) -> None:
         self.setting, self.units, shape = tolerance, terms.gross * batch.discount, terms.strikes.shape
         self.tolerance = (
             np.full(len(batch), _DEFAULT_TOLERANCE) if tolerance is None else tolerance / self.units
@@ -57,7 +56,7 @@ class _Plan:
         self.most_points = _MOST_POINTS * effort / max(1.0, batch.n_terms / 100)
         self.route, self.paths = np.zeros((2, *shape), np.intp)
         self.calls, self.errors = np.full((2, *shape), np.nan)
-        self.samplers: dict[int, Sampler] = {}
+        self.samplers: dict[int, SampledRoute] = {}
 
         lognormal = batch.model.lognormal()
         self.route[~lognormal] = _SIMULATED
@@ -85,7 +84,7 @@ class _Plan:
             self.errors[market, cells] = _SIMULATED_ERRORS * estimate.stderr / self.units[market]
         self.errors += _ROUNDING * (1 + np.abs(terms.strikes))
 
-    def repeat(self, batch: Batch, terms: Terms) -> Array:
+    def repeat(self, batch: Batch, terms: ScaledSums) -> Array:
         """The calls of a bumped batch, by the same routes, grids and points."""
         calls = np.zeros(self.calls.shape) if self.ladder is None else self.ladder.repeat(terms)
         if self.exact.any():
@@ -104,7 +103,7 @@ class _Plan:
         """Deltas by the chain rule, and on routes 1 and 4 the other Greeks too."""
         found = {name: np.full(shape_of(batch, name), np.nan) for name in names}
         if "delta" in names and np.isin(self.route, (_GRID, _SAMPLED)).any():
-            terms = Terms.of(batch)
+            terms = ScaledSums.of(batch)
             shape = (*self.calls.shape, batch.n_terms)
             slopes = np.zeros(shape) if self.ladder is None else self.ladder.repeat(terms, slopes=True)
             for market, cells in self._cells(_SAMPLED):
@@ -127,25 +126,15 @@ class _Plan:
                 for market in markets:
                     yield int(market), np.flatnonzero(self.route[market] == route)
 
-    def _sample(self, terms: Terms, market: int, cells: Indices, seed: int) -> None:
+    def _sample(self, terms: ScaledSums, market: int, cells: Indices, seed: int) -> None:
         """Settle the open cells of one market by sampling, or pass them on if that could not be trusted."""
-        tolerance, factors = self.tolerance[market], principal_factors(terms, max(terms.f.shape[1], 2))
-        deviation = np.sqrt((factors.loadings[0, 1:] ** 2).sum(axis=0).max())
-        line = line_within(terms, factors, tolerance / 4) if deviation <= _WILD else None
-        self.route[market, cells] = _SIMULATED if line is None else _SAMPLED
-        if line is None:
+        sampler = SampledRoute(terms, self.tolerance[market], seed)
+        if not sampler.suits():
+            self.route[market, cells] = _SIMULATED
             return
-        sampler = self.samplers[market] = Sampler(line, factors, terms.strikes[0], seed)
-        # With heavy tails, a small sample may miss a rare exercise altogether, and then shows no scatter.
-        doublings = min(10 * deviation - 5, math.log2(self.most_points[market] / TILE))
-        tiles, before = 2 ** max(int(doublings), 0), np.zeros(len(cells))
-        while len(cells):
-            calls, stderr = sampler.extend(tiles, cells)
-            # A cell must not stop because its replicates happen to agree, so its last error still counts.
-            errors = _SAMPLED_ERRORS * np.maximum(stderr, 0.35 * before) + line.bias
-            self.calls[market, cells], self.errors[market, cells] = calls, errors
-            going = (errors > tolerance) & (2 * tiles * TILE <= self.most_points[market])
-            cells, before, tiles = cells[going], stderr[going], 2 * tiles
+        self.route[market, cells], self.samplers[market] = _SAMPLED, sampler
+        found = sampler.settle(cells, self.most_points[market])
+        self.calls[market, cells], self.errors[market, cells] = found
 
     def _stopping(self, market: int, greeks: tuple[str, ...] = ()) -> Settings:
         stderr = float(self.tolerance[market] * self.units[market] / _SIMULATED_ERRORS)
@@ -158,7 +147,7 @@ _plans: WeakKeyDictionary[Batch, _Plan] = WeakKeyDictionary()
 
 
 def formula(batch: Batch, tolerance: float | None) -> tuple[Array, Codes, Array]:
-    terms = Terms.of(batch)
+    terms = ScaledSums.of(batch)
     if batch.origin is None:
         plan = _plans[batch] = _Plan(batch, terms, tolerance)
         calls = plan.calls
@@ -172,11 +161,11 @@ def formula(batch: Batch, tolerance: float | None) -> tuple[Array, Codes, Array]
 def _plan_of(batch: Batch, tolerance: float | None) -> _Plan:
     plan = _plans.get(batch)
     if plan is None or plan.setting != tolerance:
-        plan = _plans[batch] = _Plan(batch, Terms.of(batch), tolerance)
+        plan = _plans[batch] = _Plan(batch, ScaledSums.of(batch), tolerance)
     return plan
 
 
-def _exact_calls(batch: Batch, terms: Terms, markets: Mask) -> Array:
+def _exact_calls(batch: Batch, terms: ScaledSums, markets: Mask) -> Array:
     calls, status = hybmm_icub.formula(batch if markets.all() else batch.take(markets))
     return np.where(status == OK, calls, np.nan) / terms.gross[markets, None]
 
@@ -211,6 +200,6 @@ METHOD = Method(
         )
     },
     needs=Offer.MIXTURE | Offer.CLOSED_FORM,
-    version=f"1.{REFERENCE_VERSION}",
+    version=f"2.{REFERENCE_VERSION}",
     analytic=lambda batch, names, tolerance: _plan_of(batch, tolerance).greeks(batch, names),
 )

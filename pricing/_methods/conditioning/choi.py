@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import roots_hermitenorm
 
-from pricing._conditional.one_factor import one_factor_calls
-from pricing._conditional.tabulated import MAX_LOADING, add_calls, tabulate
+from pricing._conditional.one_factor import MAX_DEVIATION, one_factor_calls
+from pricing._conditional.series import add_calls, series_basis
 from pricing._method import Method, Setting
 from pricing._methods.conditioning.variable import deviations, loadings
 from pricing._numerics.compiled import kernel
@@ -49,7 +49,7 @@ class _Terms(NamedTuple):
     @classmethod
     def of(cls, batch: Batch) -> "_Terms":
         sigma = deviations(batch)
-        valid = np.asarray(((sigma <= MAX_LOADING) & np.isfinite(batch.forwards)).all(axis=1))
+        valid = np.asarray(((sigma <= MAX_DEVIATION) & np.isfinite(batch.forwards)).all(axis=1))
         sigma[~valid] = 0.0
         f, random = np.where(valid[:, None], batch.forwards, 0.0), sigma > 0
         covariance = np.where(random[:, :, None] & random[:, None, :], batch.covariance, 0.0)
@@ -197,8 +197,10 @@ def _product_rule(
 ) -> None:
     """Add up the one-factor calls over the grid; node ``i`` of factor ``j`` scales by ``steps[j, i]``."""
     depth, n = len(orders), len(start)
-    growth, cells = tabulate(b)
-    amounts, weights, filled = np.empty((_BLOCK, n)), np.empty(_BLOCK), 0
+    basis, size = series_basis(start, b, 0.0), 1
+    for order in orders:
+        size = min(size * order, _BLOCK)
+    amounts, weights, filled = np.empty((n, size)), np.empty(size), 0
     # An odometer, with the products over the first j factors kept in row j.
     index, partial, mass = np.zeros(depth, np.int64), np.empty((depth + 1, n)), np.ones(depth + 1)
     for k in range(n):
@@ -211,7 +213,7 @@ def _product_rule(
                 partial[j + 1, k] = partial[j, k] * steps[j, index[j], k]
         weights[filled] = mass[depth]
         for k in range(n):
-            amounts[filled, k] = partial[depth, k]
+            amounts[k, filled] = partial[depth, k]
         filled += 1
         moved = depth - 1
         while moved >= 0 and index[moved] == orders[moved] - 1:
@@ -220,7 +222,7 @@ def _product_rule(
         if moved >= 0:
             index[moved] += 1
         if filled == _BLOCK or moved < 0:
-            add_calls(growth, cells, b, amounts[:filled], weights[:filled], strikes, out)
+            add_calls(basis, b, amounts, weights[:filled], strikes, out)
             filled = 0
 
 

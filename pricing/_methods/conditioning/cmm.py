@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pricing._conditional.principal_factors import ScaledSums, principal_factors
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, Setting
 from pricing._methods.conditioning.matched_mixture import Grid, line_seconds, mixture_calls
-from pricing._methods.conditioning.principal_factors import Terms, principal_factors
 from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes
 
@@ -37,9 +37,9 @@ def analytic(batch: Batch, names: Sequence[str], factors: int) -> dict[str, Arra
     return {"delta": spot_deltas(batch, terms.by_forward(slopes))}
 
 
-def _integrate(batch: Batch, count: int, slopes: bool) -> tuple[Terms, Array]:
-    terms, grid = Terms.of(batch), _GRIDS[count]
-    chosen = principal_factors(terms if batch.origin is None else Terms.of(batch.origin), count)
+def _integrate(batch: Batch, count: int, slopes: bool) -> tuple[ScaledSums, Array]:
+    terms, grid = ScaledSums.of(batch), _GRIDS[count]
+    chosen = principal_factors(terms if batch.origin is None else ScaledSums.of(batch.origin), count)
     factors = chosen if batch.origin is None else principal_factors(terms, count, chosen.axes)
     wanted = np.ones(batch.strikes.shape, bool)
     return terms, mixture_calls(terms, factors, grid, grid.orders(chosen), wanted, slopes)

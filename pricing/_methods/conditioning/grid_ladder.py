@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing._conditional.principal_factors import PrincipalFactors, ScaledSums, principal_factors
 from pricing._methods.conditioning.conditional_moments import truncation
 from pricing._methods.conditioning.matched_mixture import Grid, line_seconds, mixture_calls
-from pricing._methods.conditioning.principal_factors import Factors, Terms, principal_factors
 from pricing._types import Array, Indices, Mask
 
 # From one level to the next, every source of error changes: the first factor's softness or nodes too.
@@ -35,12 +35,12 @@ _PROBES = np.array([-1.8, -0.9, 0.0, 0.9, 1.8])  # values of the first factor; t
 class Ladder(NamedTuple):
     """What each cell ``(M, K)`` came to. Its level is an index into `GRIDS`, or 0 if none served."""
 
-    factors: Factors
+    factors: PrincipalFactors
     level: Indices
     calls: Array
     errors: Array
 
-    def repeat(self, terms: Terms, slopes: bool = False) -> Array:
+    def repeat(self, terms: ScaledSums, slopes: bool = False) -> Array:
         """The calls on nearby markets by the same grids, or their derivatives in the log forwards."""
         found = np.zeros(self.level.shape + terms.f.shape[1:] * slopes)
         factors = principal_factors(terms, len(GRIDS), self.factors.axes)
@@ -50,7 +50,7 @@ class Ladder(NamedTuple):
         return found
 
 
-def climb(terms: Terms, markets: Mask, tolerance: Array, seconds: Array) -> Ladder | None:
+def climb(terms: ScaledSums, markets: Mask, tolerance: Array, seconds: Array) -> Ladder | None:
     """Each cell of those `markets` at the first level within the tolerance and within `seconds`."""
     lines, count = seconds / line_seconds(terms.f.shape[1], 10), terms.strikes.shape[1]
     markets = markets & (lines >= 4)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import roots_hermitenorm
 
+from pricing._conditional.principal_factors import PrincipalFactors, ScaledSums
 from pricing._methods.conditioning.conditional_moments import (
     LANES,
     even_grid,
@@ -22,7 +23,6 @@ from pricing._methods.conditioning.conditional_moments import (
     normal_masses,
     relative_covariance,
 )
-from pricing._methods.conditioning.principal_factors import Factors, Terms
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp, log, padded
 from pricing._numerics.normal import norm_cdf, norm_pdf
@@ -57,13 +57,18 @@ class Grid(NamedTuple):
     def reach(self) -> float:
         return min(5.2 * self.lines ** (1 / 3), 8.0)
 
-    def orders(self, factors: Factors) -> Indices:
+    def orders(self, factors: PrincipalFactors) -> Indices:
         """The nodes ``(M, len(nodes))`` of the further factors."""
         return _orders(factors.sizes, np.array(self.nodes, dtype=float))
 
 
 def mixture_calls(
-    terms: Terms, factors: Factors, grid: Grid, orders: Indices, wanted: Mask, slopes: bool = False
+    terms: ScaledSums,
+    factors: PrincipalFactors,
+    grid: Grid,
+    orders: Indices,
+    wanted: Mask,
+    slopes: bool = False,
 ) -> Array:
     """The `wanted` calls ``(M, K)``, or with `slopes` their derivatives in the log forwards."""
     calls, found = np.zeros(wanted.shape), np.zeros((*wanted.shape, terms.f.shape[1] * slopes))

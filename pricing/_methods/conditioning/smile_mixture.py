@@ -15,6 +15,7 @@ import math
 import numpy as np
 from numpy.polynomial import hermite_e
 
+from pricing._conditional.principal_factors import PrincipalFactors, ScaledSums
 from pricing._methods.conditioning.conditional_moments import LANES, even_grid, moments, normal_masses
 from pricing._methods.conditioning.matched_mixture import (
     Grid,
@@ -23,7 +24,6 @@ from pricing._methods.conditioning.matched_mixture import (
     kept_loadings,
     quadrature_rules,
 )
-from pricing._methods.conditioning.principal_factors import Factors, Terms
 from pricing._models.smiles.shapes import REACH, STEP, G, at_score
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
@@ -38,7 +38,7 @@ _PROJECTIONS /= np.array([1.0, 1.0, 2.0, 6.0])[:, None]
 
 
 def smile_calls(
-    tables: Array, terms: Terms, factors: Factors, grid: Grid, orders: Indices, wanted: Mask
+    tables: Array, terms: ScaledSums, factors: PrincipalFactors, grid: Grid, orders: Indices, wanted: Mask
 ) -> Array:
     """The `wanted` calls ``(M, K)``, on terms whose log prices are the `tables` ``(M, N, G, 2)``."""
     calls = np.zeros(wanted.shape)

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from pricing._conditional.one_factor import crossing, log_ratio, one_factor_calls, prepare
-from pricing._conditional.tabulated import MAX_LOADING, add_calls, tabulate
+from pricing._conditional.one_factor import MAX_DEVIATION, crossing, log_ratio, one_factor_calls, prepare
+from pricing._conditional.series import add_calls, series_basis
 from pricing._numerics.compiled import kernel
 from pricing._numerics.normal import norm_cdf, norm_pdf
 from pricing._types import Array
@@ -51,14 +51,13 @@ def _trapezoidal(
     # The boundary has complex singularities about pi / (high - low) from the real axis.
     step = 0.7 / math.sqrt(1.0 + slope**2 + 2.0 * (high - low) ** 2)
     n_nodes = int((high - low + 2 * REACH) / step) + 2
-    amounts, weights = np.empty((n_nodes, len(f))), np.empty(n_nodes)
+    amounts, weights = np.empty((len(f), n_nodes)), np.empty(n_nodes)
     for p in range(n_nodes):
         u = low - REACH + p * step
         weights[p] = step * norm_pdf(u)
         for k in range(len(f)):
-            amounts[p, k] = f[k] * math.exp(outer[k] * (u - 0.5 * outer[k]))
-    growth, cells = tabulate(inner)
-    add_calls(growth, cells, inner, amounts, weights, strikes, out)
+            amounts[k, p] = f[k] * math.exp(outer[k] * (u - 0.5 * outer[k]))
+    add_calls(series_basis(f, inner, 0.0), inner, amounts, weights, strikes, out)
 
 
 @kernel
@@ -67,7 +66,7 @@ def _panel(
 ) -> float:
     """The Lobatto rule for the density of ``u`` times the call given ``u``."""
     given, total = np.empty(len(f)), 0.0
-    far = MAX_LOADING + REACH
+    far = MAX_DEVIATION + REACH
     for i in range(len(_NODES)):
         u = 0.5 * (left + right + (right - left) * _NODES[i])
         for k in range(len(f)):
@@ -121,7 +120,7 @@ def _adaptive(
 
 @kernel
 def two_factor_batch(f: Array, a: Array, y: Array, strikes: Array) -> Array:
-    """The calls ``(M, K)`` for amounts and loadings ``(M, N)``; NaN beyond `MAX_LOADING`."""
+    """The calls ``(M, K)`` for amounts and loadings ``(M, N)``; NaN beyond `MAX_DEVIATION`."""
     calls = np.zeros(strikes.shape)
     outer, inner = np.empty(f.shape[1]), np.empty(f.shape[1])
     for m in range(len(f)):
@@ -130,7 +129,7 @@ def two_factor_batch(f: Array, a: Array, y: Array, strikes: Array) -> Array:
         valid = flat = True
         for k in range(f.shape[1]):
             low, high = min(low, outer[k]), max(high, outer[k])
-            valid &= math.hypot(outer[k], inner[k]) <= MAX_LOADING and math.isfinite(f[m, k])
+            valid &= math.hypot(outer[k], inner[k]) <= MAX_DEVIATION and math.isfinite(f[m, k])
             flat &= y[m, k] == 0.0
         if flat:
             one_factor_calls(f[m], a[m], strikes[m], calls[m])

@@ -8,9 +8,9 @@ from scipy.spatial.distance import squareform
 
 import pricing
 from pricing import GBM, InputError, Option, Status
+from pricing._conditional.principal_factors import ScaledSums, principal_factors
 from pricing._methods.conditioning import auto
 from pricing._methods.conditioning.conditional_moments import moments
-from pricing._methods.conditioning.principal_factors import Terms, principal_factors
 from pricing._registry import lookup
 from pricing._terms.batch import Batch
 from testbed.hard_markets import GROSS, KINDS, hard_market
@@ -51,7 +51,7 @@ def test_conditional_moments_are_those_of_a_lognormal_sum(seed, n):
 @settings(max_examples=20)
 @given(SEEDS, st.sampled_from(KINDS))
 def test_the_factors_make_up_the_covariance(seed, kind):
-    terms = Terms.of(Batch.of(*hard_market(kind, seed)))
+    terms = ScaledSums.of(Batch.of(*hard_market(kind, seed)))
     loadings = principal_factors(terms, terms.f.shape[1]).loadings[0]
     np.testing.assert_allclose(loadings.T @ loadings, terms.covariance[0], atol=1e-8)
 

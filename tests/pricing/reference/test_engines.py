@@ -9,7 +9,7 @@ from scipy.stats import norm, qmc
 
 import pricing
 from pricing import GBM, Option, Status
-from pricing._reference import sobol
+from pricing._conditional import sobol
 from testbed.markets import black, random_market
 from testbed.truth import by_quadrature, contract, scores
 

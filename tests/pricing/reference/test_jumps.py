@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import poisson
+from scipy.stats import binom, poisson
 
 import pricing
 from pricing import HuangKou, MeanReverting, Merton, Option, Status
@@ -69,7 +69,9 @@ def test_greeks_of_mertons_series(engine):
 def test_jumps_too_rare_to_be_drawn_are_in_the_error_bar(engine):
     model = merton(spot=100, volatility=0.05, intensity=2e-5, size=1.0)
     true = merton_calls(np.array([100.0]), [0.0025], [150.0], intensity=2e-5, size=1.0)
-    assert scores(pricing.reference(Option([1], 150, 1), model, engine, paths=4096), true, 0) <= 2
+    results = [pricing.reference(Option([1], 150, 1), model, engine, paths=4096, seed=s) for s in range(20)]
+    z = np.array([scores(result, true, 0) for result in results])
+    assert (z > 2).sum() <= binom.ppf(0.999, len(z), 0.06) and z.max() <= 4
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -13,7 +13,6 @@ import numpy as np
 
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
-from pricing._terms.batch import Batch
 from pricing._types import Array
 
 TURNED = 16
@@ -24,7 +23,7 @@ _ROUNDING = 1e-13  # of the variance that an axis would have if nothing in it ca
 _TIE = 1 + 1e-9  # so that rounding does not choose between equal terms
 
 
-class Terms(NamedTuple):
+class ScaledSums(NamedTuple):
     """Lognormal markets in units of their gross forward, the sum of ``|f|``."""
 
     gross: Array  # (M,), and 1 if there is nothing to pay
@@ -33,18 +32,19 @@ class Terms(NamedTuple):
     strikes: Array  # (M, K)
 
     @classmethod
-    def of(cls, batch: Batch) -> "Terms":
+    def of(cls, batch: Any) -> "ScaledSums":
+        """From the `forwards`, `covariance` and `strikes` of a batch."""
         return cls(*_scaled(batch.forwards, batch.covariance, batch.strikes))
 
-    def take(self, rows: Any) -> "Terms":
-        return Terms(*(field[rows] for field in self))
+    def take(self, rows: Any) -> "ScaledSums":
+        return ScaledSums(*(field[rows] for field in self))
 
     def by_forward(self, slopes: Array) -> Array:
         """Derivatives ``(M, K, N)`` in the forwards, from those in their logs; 0 for a term not held."""
         return slopes / np.where(self.f == 0, 1.0, self.f)[:, None, :]
 
 
-class Factors(NamedTuple):
+class PrincipalFactors(NamedTuple):
     """The leading ``k`` factors of each market, padded with zeros where it has fewer."""
 
     axes: Array  # (M, k, N)
@@ -52,13 +52,13 @@ class Factors(NamedTuple):
     sizes: Array  # (M, k + 1); the last is that of all later factors together
 
 
-def principal_factors(terms: Terms, count: int, axes: Array | None = None) -> Factors:
+def principal_factors(terms: ScaledSums, count: int, axes: Array | None = None) -> PrincipalFactors:
     """`count` factors, along the given `axes` if there are any.
 
     A market bumped for a Greek is given its origin's axes, so that its price moves smoothly.
     """
     axes = np.zeros((len(terms.f), count, terms.f.shape[1])) if axes is None else axes.copy()
-    return Factors(axes, *_factorise(terms.f, terms.covariance, axes))
+    return PrincipalFactors(axes, *_factorise(terms.f, terms.covariance, axes))
 
 
 @kernel

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricing._conditional.one_factor import one_factor_batch
-from pricing._conditional.tabulated import add_calls, tabulate
+from pricing._conditional.series import add_calls, series_basis
 
 
 def assert_agrees_with_the_exact_call(amounts, b, strikes):
     weights, calls = np.linspace(1, 2, len(amounts)), np.zeros(len(strikes))
-    add_calls(*tabulate(b), b, amounts, weights, strikes, calls)
+    add_calls(series_basis(amounts[0], b, 0.0), b, amounts.T.copy(), weights, strikes, calls)
     exact = one_factor_batch(amounts, np.tile(b, (len(amounts), 1)), np.tile(strikes, (len(amounts), 1)))
     assert calls == pytest.approx(weights @ exact, abs=1e-10)
 
@@ -18,7 +18,8 @@ def assert_agrees_with_the_exact_call(amounts, b, strikes):
 def test_any_signs(seed, size, scale):
     rng = np.random.default_rng(seed)
     b = scale * rng.uniform(-1, 1, size)
-    assert_agrees_with_the_exact_call(rng.normal(size=(3, size)), b, np.array([*rng.normal(size=4), 0]))
+    amounts = rng.normal(size=size) * rng.lognormal(0, 0.3, (rng.choice([1, 3, 150]), size))
+    assert_agrees_with_the_exact_call(amounts, b, np.array([*rng.normal(size=4), 0]))
 
 
 @pytest.mark.parametrize("peak", np.linspace(0, 0.25, 6))
