@@ -104,7 +104,7 @@ def read_smiles(source: Source, only_asset: str | None = None) -> list[dict[str,
         table.require("expiry")
     if "sigma" in table.at and table.at.keys() & AXES and not table.at.keys() & {"volatility", "a"}:
         table.at["volatility"] = table.at.pop("sigma")
-    _claim_quotes(table)
+    labels = _claim_quotes(table)
     _refuse_other_deltas(table)
     axes = [axis for axis in AXES if axis in table.at]
     if len(axes) > 1 and all(all(table.cells(table.at[axis])) for axis in axes):
@@ -112,7 +112,7 @@ def read_smiles(source: Source, only_asset: str | None = None) -> list[dict[str,
         table.set_aside |= {table.at.pop(axis) for axis in axes[1:]}
     rows = []
     for line, record in zip(table.body, table.records(), strict=True):
-        row = {key.removeprefix("volatility at "): value for key, value in record.items()}
+        row = {labels.get(key, key): value for key, value in record.items()}
         if not row.keys() - {"asset", "contract", "expiry", *AXES}:
             continue  # nothing is quoted
         if "asset" not in table.at and "contract" not in row:
@@ -131,8 +131,9 @@ def read_smiles(source: Source, only_asset: str | None = None) -> list[dict[str,
     return rows
 
 
-def _claim_quotes(table: Columns) -> None:
-    """Read the columns whose headings say where they are quoted."""
+def _claim_quotes(table: Columns) -> dict[str, str]:
+    """Read the columns whose headings say where they are quoted, and tell those headings by key."""
+    labels = {}
     for title, at in table.others.items():
         label = BRACKETS.sub("", title).strip()
         if table.separator == ";":
@@ -144,8 +145,10 @@ def _claim_quotes(table: Columns) -> None:
         if point is not None:
             if table.header.cells.count(title) > 1:
                 raise table.header.error(f"two columns are headed {title!r}: keep one")
-            quote = Column(f"volatility at {label}", QUOTE, "", optional_cells=True, headed_by_data=True)
-            table.claim(at, quote)
+            name = f"volatility at {point[0]} {label}" if label[-1] in "0123456789%" else label
+            table.claim(at, Column(name, QUOTE, "", optional_cells=True, headed_by_data=True))
+            labels[name] = label
+    return labels
 
 
 def _refuse_other_deltas(table: Columns) -> None:
