@@ -19,7 +19,7 @@ from store._format.files import PathLike
 from store._format.layout import PENDING, STATUSES
 from store._queries.scanning.selection import Region
 from store._queries.scanning.units import factor
-from store._queries.scanning.where import Where, loaded, select
+from store._queries.scanning.where import ASSET_NAME, Where, loaded, select
 
 NEEDS = {".csv": (), ".parquet": ("pyarrow.parquet",), ".nc": ("h5netcdf", "h5py")}
 FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -29,7 +29,8 @@ def export(dataset: xr.Dataset, path: PathLike, *, where: Where = None) -> None:
     """Stream a dataset to a ``.csv``, ``.parquet`` or ``.nc`` file, which appears only once it is whole.
 
     The first two have a row per scenario and method, with its features, statuses as words, and a column per
-    asset for Greeks that have one (``delta_0``, ``delta_1``, ...). NetCDF keeps dimensions and attributes.
+    asset for Greeks that have one (``delta_0``, ``delta_1``, ...), whose names are in ``asset_0`` and so
+    on. NetCDF keeps dimensions and attributes.
 
     Raises
     ------
@@ -89,6 +90,10 @@ def _frames(region: Region) -> Iterator[pd.DataFrame]:
     names = [str(name) for name in dataset.data_vars if name not in ("status", "price")]
     names.sort(key=lambda name: (name not in ("error", "rel_error"), not name.startswith("reference"), name))
     assets = region.index.get("asset", ())
+    if ASSET_NAME in dataset.coords and len(assets):
+        names.insert(
+            next((at for at, name in enumerate(names) if "asset" in dataset[name].dims), 0), ASSET_NAME
+        )
     width = sum(len(assets) if "asset" in dataset[name].dims else 1 for name in names)
     for slab in region.slabs(weight=max(2, width // 4)):
         status, price = slab.prices()
@@ -105,6 +110,8 @@ def _frames(region: Region) -> Iterator[pd.DataFrame]:
             values = slab.read(name)
             if "asset" in dataset[name].dims:
                 labels = dataset["asset"].values[assets]
+                if name == ASSET_NAME:
+                    name, values = "asset", values.astype(object)
                 columns |= {f"{name}_{label}": rows(values[..., at]) for at, label in enumerate(labels)}
             else:
                 columns[name] = rows(values)
@@ -128,7 +135,7 @@ def _frames(region: Region) -> Iterator[pd.DataFrame]:
 def _csv(region: Region, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, frame in enumerate(_frames(region)):
-            for name in ("pricer", *region.coordinates):
+            for name in ("pricer", *region.coordinates, *frame.filter(regex=r"^asset_\d+$")):
                 if frame[name].dtype.kind not in "iufb":
                     frame[name] = frame[name].map({value: as_text(value) for value in frame[name].unique()})
             frame.to_csv(file, header=number == 0, index=False, lineterminator="\r\n")

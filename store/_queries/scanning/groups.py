@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from store._errors import StoreError
 from store._queries.scanning.features import COUNTS
 from store._queries.scanning.selection import Region, Slab
-from store._queries.scanning.where import known_name
+from store._queries.scanning.where import ASSET_NAME, known_name
 
 By: TypeAlias = str | Iterable[str] | None
 
@@ -45,7 +45,7 @@ def bins_of(region: Region, name: str, longest: float = math.inf) -> Bins:
     if derived and derived.labels and longest == math.inf:  # classes without cells will not show
         labels = np.array([*derived.labels, "undefined"], dtype=object)
         return Bins(name, labels, edges=np.arange(0.5, len(derived.labels) - 1, dtype=np.float64))
-    variable = region.dataset[derived.inputs[0] if derived else name]
+    variable = region.named(derived.inputs[0] if derived else name)
     numeric = variable.dtype.kind in "iuf"
     if not numeric or (name in region.dims and len(region.index[name]) <= longest):
         values = variable.values
@@ -54,9 +54,9 @@ def bins_of(region: Region, name: str, longest: float = math.inf) -> Bins:
         places = region.index[str(variable.dims[0])]
         if numeric:
             places = places[np.argsort(values[places], kind="stable")]
-        elif name not in region.dims:
+        elif variable.name not in region.dims:
             labels, inverse = np.unique(values.astype(object), return_inverse=True)
-            return Bins(name, labels, xr.DataArray(inverse, dims=variable.dims))
+            return Bins(name, labels, xr.DataArray(inverse.reshape(values.shape), dims=variable.dims))
         codes = np.zeros(len(values), dtype=np.intp)
         codes[places] = np.arange(len(places))
         labels = values[places] if numeric else values[places].astype(object)
@@ -116,7 +116,7 @@ class Groups:
         words = [by] if isinstance(by, str) else by or ()
         names = dict.fromkeys(known_name(region.dataset, word) for word in words)
         names.pop("pricer", None)  # every result is by method already
-        if "asset" in names and "asset" not in region.dims:
+        if names.keys() & {"asset", ASSET_NAME} and "asset" not in region.dims:
             raise StoreError("only a Greek with a value per asset can be grouped by asset")
         groups = cls([bins_of(region, name) for name in names])
         if (rows := math.prod(groups.shape) * len(region.pricers)) > MAX_ROWS:

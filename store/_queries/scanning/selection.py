@@ -18,7 +18,7 @@ from store._format.reading import Index, ReadAhead
 from store._queries.scanning.caveats import recorded
 from store._queries.scanning.features import derivable
 from store._queries.scanning.reader import VariableReader
-from store._queries.scanning.where import SELECTED, Where, damage, lacking, resolve
+from store._queries.scanning.where import ASSET_NAME, SELECTED, Where, damage, lacking, resolve
 
 SLAB = 250_000  # prices; small enough for the processor's cache to help
 
@@ -41,6 +41,8 @@ class Region:
         self.index = self.selection.index
         axes = [str(dim) for dim in dataset["status"].dims if dim not in ("pricer", "asset")]
         self.dims = (*axes, "asset") if per_asset else tuple(axes)
+        if not per_asset and ASSET_NAME in dict(self.selection.tests) and "asset" in dataset.dims:
+            raise StoreError("only a Greek with a value per asset can be selected by asset")
         self.shape = tuple(dataset.sizes[dim] for dim in self.dims)
         self.derived = derivable(dataset.variables, dataset.attrs)
         self._readers: dict[str, VariableReader] = {}
@@ -74,7 +76,7 @@ class Region:
         others = [
             str(name) for name in coords if coords[name].ndim < 2 and set(coords[name].dims) <= {*self.dims}
         ]
-        return [name for name in dict.fromkeys([*self.dims, *others]) if name != SELECTED]
+        return [name for name in dict.fromkeys([*self.dims, *others]) if name not in (SELECTED, ASSET_NAME)]
 
     @cached_property
     def address(self) -> list[str]:
@@ -124,12 +126,15 @@ class Region:
         found = {}
         names = self.address if names is None else names
         for name in names:
-            variable = self.dataset[name]
+            variable = self.named(name)
             values = variable.values if variable.dtype.kind in "iufb" else variable.values.astype(object)
-            found[name] = (
-                values[places[str(variable.dims[0])]] if variable.ndim else values.repeat(len(numbers))
-            )
+            at = tuple(places[str(dim)] for dim in variable.dims)
+            found[name] = values[at] if at else values.repeat(len(numbers))
         return found
+
+    def named(self, name: str) -> xr.DataArray:
+        """A coordinate as it is shown: the assets by their names, if they have any."""
+        return self.dataset[ASSET_NAME if name == "asset" and ASSET_NAME in self.dataset.coords else name]
 
     def places(self, numbers: NDArray[np.int64]) -> dict[str, Index]:
         return dict(zip(self.dims, np.unravel_index(numbers, self.shape), strict=True)) if self.dims else {}

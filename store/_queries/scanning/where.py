@@ -18,6 +18,7 @@ Where: TypeAlias = str | Iterable[str] | Mapping[str, Any] | None
 Test: TypeAlias = Callable[[NDArray[Any]], NDArray[np.bool_]]
 
 SELECTED = "selected"
+ASSET_NAME = "asset_name"  # the coordinate that names the places along `asset`
 ROUNDING = 1e-9  # what a range's arithmetic may leave, relative to the value
 PRINTED = 1e-5  # values are printed to six digits, and can be pasted back
 
@@ -94,6 +95,8 @@ def resolve(dataset: xr.Dataset, where: Where) -> Selection:
     texts, derived = [], derivable(dataset.variables, dataset.attrs)
     for word, operator, operand, text in _conditions(where):
         name = known_name(dataset, word)
+        if name == "asset" and ASSET_NAME in dataset.coords and _are_names(operand, dataset[ASSET_NAME]):
+            name = ASSET_NAME
         texts.append(text)
         if name not in dataset.coords and name not in dataset.dims:
             labels = derived[name].labels if name in derived else ()
@@ -112,6 +115,16 @@ def resolve(dataset: xr.Dataset, where: Where) -> Selection:
     if not all(mask.any() for mask in kept.values()):
         raise selection.empty()
     return selection
+
+
+def _are_names(operand: Any, names: xr.DataArray) -> bool:
+    """Whether a condition gives assets by their names, and not by their places."""
+    if isinstance(operand, slice):
+        return False
+    known = set(np.ravel(names.values).tolist()) - set(map(str, range(names.sizes.get("asset", 0))))
+    return any(
+        isinstance(x, str) and (x in known or not re.fullmatch(r"[\d.:]+", x)) for x in _items(operand)
+    )
 
 
 def known_name(dataset: xr.Dataset, word: str) -> str:

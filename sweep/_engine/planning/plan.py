@@ -53,6 +53,7 @@ class Plan:
             sum(1 + count for count in chunks)
             + len(self.blocks)
             + 2 * len(self.study.coordinates)
+            + (2 if any(self.layout.greeks.values()) else 0)  # the names of the assets
             + OTHER_FILES
         )
 

@@ -55,7 +55,7 @@ def _greek(cell: xr.Dataset, name: str) -> Table:
     cell = cell.isel(pricer=cell["status"].values == Status.OK)
     rows = [cell[f"{name}_reference"].values, cell[f"{name}_reference_stderr"].values, *cell[name].values]
     values = np.reshape(rows, (len(rows), -1))
-    headings = [f"asset {at}" for at in cell["asset"].values] if "asset" in cell[name].dims else [name]
+    headings = _asset_headings(cell) if "asset" in cell[name].dims else [name]
     columns = {"method": ["reference", "its standard error", *cell["pricer"].values.tolist()]}
     for heading, column in zip(headings, values.T, strict=True):
         if not np.isnan(column).all():  # smaller baskets are padded
@@ -63,6 +63,12 @@ def _greek(cell: xr.Dataset, name: str) -> Table:
                 _number(x, ".1e" if at == 1 else ".7g") for at, x in enumerate(column.tolist())
             ]
     return Table(name, columns)
+
+
+def _asset_headings(cell: xr.Dataset) -> list[str]:
+    places = list(map(str, cell["asset"].values))
+    names = cell["asset_name"].values.tolist() if "asset_name" in cell.coords else places
+    return [f"asset {place}" if name == place else name for place, name in zip(places, names, strict=True)]
 
 
 def _fixed(value: float) -> str:
