@@ -7,15 +7,16 @@ from typing import Any
 
 from sweep._tables import unread
 from sweep._tables.cells import NUMBER, PRICE, RATE, SIDE, TEXT, VOLATILITY
-from sweep._tables.columns import TOTAL, Columns, Source, read_table
+from sweep._tables.columns import TOTAL, Columns, read_table
 from sweep._tables.headings import heading
+from sweep._tables.initials import INITIAL_HEADINGS, settle_initials, unsure_initials
 from sweep._tables.notes import warn
 from sweep._tables.schema import Column, Foreign, Schema, headed
+from sweep._tables.source import Source
 from sweep._tables.typed import Table
 
 SETTLEMENTS = ("settle", "settlement", "settle price", "settlement price", "px settle")
 SIDE_HEADINGS = ("direction", "long short", "buy sell", "l s", "b s", "sign", "pay receive")
-INITIAL_HEADINGS = ("initial fixing", "initial level", "initial price", "initial spot", "initial value")
 RATE_WORDS = {"r", "rate", "interest", "risk", "free"}
 ASSETS = Schema(
     "asset table",
@@ -59,7 +60,7 @@ ASSETS = Schema(
             "initial",
             PRICE,
             "The initial fixing of a performance basket: the weight applies to price / initial. "
-            "`Initial Price` is the spot instead, if nothing else gives one.",
+            "`Initial Price` is the spot if nothing else gives one, and is left out beside strikes above 5.",
             INITIAL_HEADINGS,
         ),
         Column(
@@ -101,11 +102,12 @@ def read_assets(
     given: Collection[str] = (),
     per_asset: Collection[str] = (),
     weighted: bool = True,
+    strikes: Collection[str] = (),
 ) -> dict[str, list[Any]]:
     """``names``, ``weights`` if `weighted`, and the parameters that the table has columns for.
 
     `given` are the parameters that the study gives in another way, and `per_asset` those that a column may
-    hold under their own name.
+    hold under their own name. `strikes` are the study's, as they are written.
     """
     named = Source.of(source).columns
     own = [key for key in per_asset if key not in ASSETS.by_name and (key not in given or key in named)]
@@ -120,8 +122,11 @@ def read_assets(
     if not weighted:
         table.at = {key: at for key, at in table.at.items() if key not in ("weight", "side")}
     _settle_prices(table)
+    if "initial" in table.at and "history" in given:
+        table.given = {*given, "spot"}  # even if that column comes to be left out
+    settle_initials(table, strikes)
     table.refuse_strays()
-    found = {"names": _names(table)}
+    found: dict[str, list[Any]] = {"names": _names(table)}
     found |= {key: table.values(key) for key in table.at if key not in ("name", "weight", "side")}
     if "volatility" in found:  # zero holds the place of a smile
         found["volatility"] = [value or 0.0 for value in found["volatility"]]
@@ -135,7 +140,7 @@ def _settle_prices(table: Columns) -> None:
     """Tell which of the table's prices is today's."""
     named = table.source.columns
     if "initial" in table.at and "spot" not in table.settled and "history" not in table.given:
-        if "initial" in named or heading(table.title("initial")).name not in ("initialprice", "initialspot"):
+        if not unsure_initials(table):
             raise table.header.error(
                 f"{table.title('initial')!r} is the initial fixing, and nothing gives today's prices: "
                 "add a column spot or forward"

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from sweep._tables.cells import NUMBER, PRICE, RATE, TEXT, TIME, VOLATILITY, Number
-from sweep._tables.columns import Source
 from sweep._tables.dates import Time
 from sweep._tables.headings import folded, heading
 from sweep._tables.notes import warn
 from sweep._tables.panel import Panel, Series, not_among
 from sweep._tables.schema import Column, Foreign, Schema
+from sweep._tables.source import Source
 from sweep._words import counted
 
 CURVES = {"volatility_curve": "volatility", "forward_curve": "forward", "rate_curve": "rate"}
@@ -21,8 +21,8 @@ WHEN = Column(
     "time",
     TIME,
     "By default the first column. Bare numbers are years, unless the heading says days, weeks or months.",
-    ("date", "dates", "times", "t", "years", "expiry", "maturity", "tenor", "delivery", "term", "pillar")
-    + ("expiry date", "maturity date", "time to maturity", "time to expiry"),
+    ("times", "years", "expiry", "maturity", "delivery", "expiry date", "maturity date", "time to maturity")
+    + ("time to expiry", "date", "dates", "tenor", "term", "pillar", "t"),
 )
 WHOSE = Column(
     "asset",
@@ -68,7 +68,7 @@ def read_curve(
     what = CURVES[source.key]
     if what == "rate":
         return _read_rates(source, today), names
-    panel = Panel.read(source, SCHEMAS[source.key])
+    panel = Panel.read(source, SCHEMAS[source.key], names or ())
     if not panel.nameless:
         panel.table.schema.refuse_foreign(panel.table.header, panel.table.others)
     if panel.nameless and len(names or [""]) == 1:
@@ -103,7 +103,7 @@ def _read_rates(source: Source, today: str | None) -> dict[str, Any]:
     """Zero rates, from a column of them or of discount factors."""
     key = "discount_factor"
     named = {"value" if name == key else name: title for name, title in source.columns.items()}
-    panel = Panel.read(dataclasses.replace(source, columns=named), SCHEMAS["rate_curve"])
+    panel = Panel.read(dataclasses.replace(source, columns=named), SCHEMAS["rate_curve"], ())
     table, labels = panel.table, list(panel.places)
     if len(labels) > 1:
         raise ValueError(

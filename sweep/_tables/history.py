@@ -6,12 +6,13 @@ from pathlib import Path
 
 from sweep._tables import dates
 from sweep._tables.cells import PRICE
-from sweep._tables.columns import TOP, Source
+from sweep._tables.columns import TOP
 from sweep._tables.curves import WHEN, WHOSE, in_use
 from sweep._tables.headings import folded, heading
 from sweep._tables.panel import Panel
 from sweep._tables.rows import Row
 from sweep._tables.schema import Column, Schema
+from sweep._tables.source import Source
 from sweep._tables.typed import is_frame
 
 Prices = dict[str, float]
@@ -19,7 +20,17 @@ Prices = dict[str, float]
 
 CLOSES = ("adj close", "adjusted close", "close", "close last", "price", "settle", "last", "px last")
 # What vendors give beside the close. It is left out without a word.
-BAR = ("open", "high", "low", "volume", "vol", "change", "dividends", "stock splits", "capital gains")
+BAR: tuple[str, ...] = (
+    "open",
+    "high",
+    "low",
+    "volume",
+    "vol",
+    "change",
+    "dividends",
+    "stock splits",
+    "capital gains",
+)
 BAR += ("open interest", "open int", "repaired")
 HISTORY = Schema(
     "price history",
@@ -44,10 +55,12 @@ FIELDS = [heading(title).name for title in (*CLOSES, *BAR)]
 
 
 class HistoryFile:
-    """One table of a history. `name` is the study's for its only asset, if it gives one."""
+    """One table of a history. `names` are the study's assets, and `name` is this file's, if it says which."""
 
-    def __init__(self, source: Source, name: str | None = None, one_of_several: bool = False) -> None:
-        self.panel = panel = Panel.read(source, HISTORY, _one_heading_row)
+    def __init__(
+        self, source: Source, names: Collection[str], name: str | None, one_of_several: bool
+    ) -> None:
+        self.panel = panel = Panel.read(source, HISTORY, names, _one_heading_row)
         if panel.nameless or "asset" in panel.table.at:
             panel.table.set_aside |= {
                 at for title, at in panel.table.others.items() if heading(title).name in FIELDS

@@ -6,11 +6,13 @@ import re
 from dataclasses import replace
 
 from sweep._tables.cells import NUMBER, TEXT, is_missing
-from sweep._tables.columns import TOP, Columns, Matcher, Source, leave_out
+from sweep._tables.columns import TOP, Columns
 from sweep._tables.headings import folded
+from sweep._tables.matching import Matcher
 from sweep._tables.numbers import readings
 from sweep._tables.rows import Row
 from sweep._tables.schema import Column, Schema
+from sweep._tables.source import Source, leave_out
 
 PAIRS = Schema(
     "table of correlations by pair",

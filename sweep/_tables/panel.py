@@ -7,10 +7,12 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from sweep._tables import dates
-from sweep._tables.columns import TOP, Columns, Matcher, Source
+from sweep._tables.columns import TOP, Columns
 from sweep._tables.headings import folded, heading, is_unit
+from sweep._tables.matching import Matcher
 from sweep._tables.rows import Row, read_rows
 from sweep._tables.schema import Schema
+from sweep._tables.source import Source
 
 Series = dict[dates.Time, float]
 """An asset's values by time, with NaN where a cell has none."""
@@ -29,8 +31,14 @@ class Panel:
     nameless: bool  # whether it holds one series, under a heading such as "Close"
 
     @classmethod
-    def read(cls, source: Source, schema: Schema, tidy: Callable[[list[Row]], list[Row]] = list) -> "Panel":
-        """`tidy` may rewrite the rows before the header is looked for."""
+    def read(
+        cls,
+        source: Source,
+        schema: Schema,
+        names: Collection[str],
+        tidy: Callable[[list[Row]], list[Row]] = list,
+    ) -> "Panel":
+        """`names` are the study's assets. `tidy` may rewrite the rows before the header is looked for."""
         matcher = Matcher(schema, source)
         rows, separator = read_rows(source.table, _is_panel)
         rows = tidy(rows)
@@ -46,6 +54,8 @@ class Panel:
             table = _melted(table)
         if "time" not in table.at:
             _take_first_as_time(table)
+        if "asset" not in table.at and set(map(folded, names)) & set(map(folded, table.others)):
+            table.at.pop("value", None)  # it is one more asset, such as "Price EUR" beside "Price USD"
         if "asset" not in table.at and "value" not in table.at and len(table.others) > 1:
             places = table.others
         else:

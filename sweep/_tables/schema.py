@@ -10,6 +10,7 @@ from sweep._tables.cells import CellType
 from sweep._tables.headings import words
 from sweep._tables.rows import Row
 
+Scope = Literal["row", "trade", "leg"]
 Suspicion = Callable[[set[str], Collection[str]], bool]
 """Whether an unread column may hold a thing, from the words of its heading and its distinct cells."""
 
@@ -32,7 +33,7 @@ class Column:
     headings: tuple[str, ...] = ()  # beside its name, in order of preference
     _: KW_ONLY
     stand_ins: tuple[str, ...] = ()  # headings that are read only if nothing else gives the value
-    scope: Literal["row", "trade", "leg"] = "row"  # a leg's column may be numbered, as in `Asset 2`
+    scope: Scope = "row"  # a leg's column may be numbered, as in `Asset 2`
     required: bool = False  # unless the study gives the value
     optional_cells: bool = False  # whether `Columns.values` takes an empty cell, as None
     headed_by_data: bool = False  # its heading is an asset or a strike, so only its brackets hold units

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from pricing._for_sweep import period_days
-from sweep._tables.assets import INITIAL_HEADINGS, SIDE_HEADINGS
+from sweep._tables.assets import SIDE_HEADINGS
 from sweep._tables.cells import (
     FLAG,
     NUMBER,
@@ -23,6 +23,7 @@ from sweep._tables.cells import (
 )
 from sweep._tables.futures import CONTRACT_HEADINGS
 from sweep._tables.headings import Heading, Measure
+from sweep._tables.initials import INITIAL_HEADINGS
 from sweep._tables.products import AVERAGE, EUROPEAN
 from sweep._tables.schema import Column, Foreign, Schema, headed
 
@@ -155,7 +156,13 @@ OF_LEG = (
         SIDE_HEADINGS,
     ),
     Column("leg_side", SIDE, "The sign of the weight."),
-    Column("initial", PRICE, "The initial fixing: the weight applies to price / initial.", INITIAL_HEADINGS),
+    Column(
+        "initial",
+        PRICE,
+        "The initial fixing: the weight applies to price / initial. `Initial Price` is left out beside "
+        "strikes above 5.",
+        INITIAL_HEADINGS,
+    ),
     Column(
         "start",
         TIME,

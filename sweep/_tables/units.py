@@ -4,8 +4,8 @@ from pricing import InputError
 from sweep._tables.notes import accounts
 
 
-def strike_scale() -> float:
-    """What the strikes of a book are multiplied by, to be in the unit of its market.
+def check_cents() -> bool:
+    """Whether the strikes of a book are in cents of its market's unit, and so must be divided by 100.
 
     Prices in cents are refused, unless the strike and every other price are in cents too, or the strike alone
     is and the market's headings state whole currency for the same amount of goods.
@@ -15,14 +15,14 @@ def strike_scale() -> float:
     ]
     cents = [(entry, column) for entry, column in prices if column["price_unit"].startswith("cents")]
     if not cents:
-        return 1.0
+        return False
     strikes = {column["price_unit"] for _, column in prices if column["read_as"] == "strike"}
     market = {column["price_unit"] for entry, column in prices if entry["key"] != "trades"}
     if strikes and market and len(cents) == len(prices):
-        return 1.0
+        return False
     if len(cents) == 1 and market == {unit.replace("cents", "money") for unit in strikes} != strikes:
         cents[0][1]["unit"] += ", divided by 100"
-        return 0.01
+        return True
     entry, column = cents[0]
     raise InputError(
         "book.trades" if entry["key"] == "trades" else f"base.{entry['key']}",

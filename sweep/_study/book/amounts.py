@@ -9,8 +9,10 @@ from pricing._for_sweep import PER_ASSET
 from sweep._study.book.book import Book, numbers_of
 from sweep._study.book.header import quote_key
 from sweep._study.book.trades import Trade
+from sweep._study.parameters.legs import has_own_strikes
 from sweep._study.parameters.performance import IN_PERCENT, off_scale
 from sweep._tables.notes import warn
+from sweep._tables.numbers import scaled
 from sweep._tables.trades import Percentage
 
 
@@ -18,26 +20,35 @@ def on_initials(trades: list[Trade], of_assets: Mapping[str, float], percent: bo
     """Divide weights by their initial fixings. `percent` tells of a strike in percent for the whole book."""
     for trade in (trade for trade in trades if not trade.faults):
         values, legs = trade.values, [leg for _, leg in trade.legs]
-        initials = [leg.pop("initial", None) or of_assets.get(leg["asset"]) for leg in legs]
-        if not any(initials):
-            if percent or isinstance(values["strike"], Percentage):
+        own = any("initial" in leg for leg in legs)
+        initials = [leg.pop("initial", of_assets.get(leg["asset"])) for leg in legs]
+        in_percent = percent or isinstance(values["strike"], Percentage)
+        if not own and not of_assets:
+            if in_percent:
                 trade.refuse(f"the strike {IN_PERCENT}")
             if "quantity" not in values:
                 trade.refuse(
                     "the notional may hold the quantity, but is read as that only beside initial fixings: "
                     'write columns = { quantity = "..." } if it counts units'
                 )
-        elif not all(initial and initial > 0 for initial in initials):
+            continue
+        notional = values.get("notional", trade.size)
+        if not all(initial and initial > 0 for initial in initials):
             trade.refuse("each leg needs an initial fixing above 0, if any has one")
-        elif values.setdefault("quantity", values.get("notional")) != values.get(
-            "notional", values["quantity"]
-        ):
+        elif values.setdefault("quantity", notional) != notional:
             trade.refuse("the notional is the quantity, and the two differ: ignore one of their columns")
-        elif fault := off_scale(values["strike"], [leg["weight"] for leg in legs]):
+        elif not in_percent and (fault := off_scale(values["strike"], [leg["weight"] for leg in legs])):
             trade.refuse(f"the strike {fault}")
         else:
             for leg, initial in zip(legs, initials, strict=True):
                 leg["weight"] /= initial
+
+
+def strikes_from_cents(trades: list[Trade]) -> None:
+    for trade in (trade for trade in trades if not trade.faults):
+        parts = trade.values["strip"] if has_own_strikes(trade.values) else []
+        for holder in (trade.values, *parts):
+            holder["strike"] = scaled(holder["strike"], percent=True)
 
 
 def quotes_per_unit(trades: list[Trade], quoted: Collection[str]) -> None:

@@ -24,7 +24,7 @@ from sweep._tables.history import Prices
 from sweep._tables.notes import note, warn
 from sweep._tables.products import AVERAGE, EUROPEAN, STRIP
 
-SCHEDULE = ("fixing_times", "start", "end", "fixing_weights", "past_fixings", "quanto")
+SCHEDULE: tuple[str, ...] = ("fixing_times", "start", "end", "fixing_weights", "past_fixings", "quanto")
 SCHEDULE += ("frequency", "holidays", "contract", "nearby", "roll_days")
 AS_STRIP = 'give each option its own trade, or add a column strip that says "monthly" or "quarterly"'
 ENTRIES = 1_000_000  # of the correlation matrices that are checked at once

@@ -7,10 +7,12 @@ from collections.abc import Collection, Sequence
 from pricing._for_sweep import GREEKS, PER_ASSET
 from store._for_sweep import MARKET_FEATURES, REGIME
 from sweep._study.parameters.declared import PARAMETERS
-from sweep._tables.columns import TOTAL, Columns, Source, read_table, split_key
-from sweep._tables.headings import Measure, heading
+from sweep._tables.columns import TOTAL, Columns, read_table
+from sweep._tables.headings import Measure, heading, is_unit
+from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
-from sweep._tables.schema import Column
+from sweep._tables.schema import Column, Scope
+from sweep._tables.source import Source
 from sweep._tables.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES
 
 # The names that a store has for something else.
@@ -35,12 +37,16 @@ def read_header(
     named, quoted = dict(source.columns), []
     for quote in quotes:
         named[quote_key(quote)] = title = named.pop(quote, quote)
-        quoted.append(Column(quote_key(quote), QUOTE, "A quoted price.", scope="trade"))
+        by_name = is_unit(str(title))  # a vendor that is called BP or MM
+        quoted.append(
+            Column(quote_key(quote), QUOTE, "A quoted price.", scope="trade", headed_by_data=by_name)
+        )
         for greek in greeks:
             headings = [f"{a} {b}" for name in (quote, title) for a, b in ((name, greek), (greek, name))]
             headings += [greek] if len(quotes) == 1 else []
-            column = Column(quote_key(quote, greek), GREEK, "A quoted Greek.", tuple(headings), scope="trade")
-            quoted.append(dataclasses.replace(column, scope="leg") if greek in PER_ASSET else column)
+            scope: Scope = "leg" if greek in PER_ASSET else "trade"
+            key, meaning = quote_key(quote, greek), "A quoted Greek."
+            quoted.append(Column(key, GREEK, meaning, tuple(headings), scope=scope, headed_by_data=by_name))
     schema = TRADES.adding(*quoted, *ON_FUTURES) if on_futures else TRADES.adding(*quoted)
     table = read_table(dataclasses.replace(source, columns=named), schema, given)
     if "asset" not in table.names:  # the codes of contracts stand for the assets
@@ -48,10 +54,26 @@ def read_header(
     for key in table.names & set(given):
         raise table.header.error(f"the {key} is a column here, and is also given in the study: remove one")
     _check_layout(table)
-    _settle_size(table)
     _take_labels(table, labels)
     _drop_totals(table)
     return table
+
+
+def quoted_keys(table: Columns) -> list[str]:
+    """The book's columns of quotes. Their order is part of its checksum, by which a store knows its study."""
+    keys = [key for key in table.at if " of " in key]
+    keys.sort(
+        key=lambda key: (key.startswith("price of"), table.at[key] if split_key(key)[1] is not None else -1)
+    )
+    return list(dict.fromkeys(split_key(key)[0] for key in keys))
+
+
+def strikes_as_written(table: Columns) -> frozenset[str]:
+    """The distinct strikes, with the percent sign that their heading may give them."""
+    if "strike" not in table.at:
+        return frozenset()
+    unit = "%" if table.heading("strike").states(Measure.PERCENT) else ""
+    return frozenset(cell + unit for cell in set(table.cells(table.at["strike"])) if cell)
 
 
 def is_wide(table: Columns) -> bool:
@@ -68,8 +90,8 @@ def _check_layout(table: Columns) -> None:
             f"{table.title('asset')!r} means one row per leg, and {table.title(numbered[0])!r} one row per "
             "trade: number the columns of every leg, or of none"
         )
-    if "asset" in table.at and table.names & {"weight", "leg_side"}:
-        table.require("trade")
+    if "asset" in table.at and (table.names & {"weight", "leg_side"} or table.others):
+        table.require("trade")  # only a table without them is sure to have no trade of several rows
     for key in table.at:
         if numbered and key.partition(" of ")[0] in PER_ASSET and key not in numbered:
             raise table.header.error(f"{table.title(key)!r} has a value per leg: give it the leg's number")
@@ -79,7 +101,7 @@ def _check_layout(table: Columns) -> None:
         table.at[f"leg_{key}"] = table.at.pop(key)
 
 
-def _settle_size(table: Columns) -> None:
+def settle_size(table: Columns) -> None:
     """Keep the columns that give the size of a position, and only those."""
     at = table.at
     if "multiplier" in at and "lots" in at and "quantity" not in at:

@@ -12,22 +12,21 @@ from pricing import InputError
 from pricing._for_sweep import PER_ASSET, checked_names, common_size
 from sweep._study.book import amounts, faults
 from sweep._study.book.book import Book, per_asset_parts, take_assets
-from sweep._study.book.header import read_header
+from sweep._study.book.header import quoted_keys, read_header, settle_size, strikes_as_written
 from sweep._study.book.trades import Trade, labels_of, read_trades
 from sweep._study.book.wording import shapes_in_words
 from sweep._study.parameters.consistency import check_keys
 from sweep._study.parameters.declared import DEFAULTS, MATRICES
-from sweep._study.parameters.legs import calendar_of, has_own_strikes
-from sweep._study.parameters.performance import in_percent
+from sweep._study.parameters.legs import calendar_of
+from sweep._study.parameters.performance import as_shares, in_percent
 from sweep._study.study import asset_counts
 from sweep._study.study_file.fixed_parameters import checked, read_in, under
 from sweep._study.study_file.schema import BookTable
 from sweep._study.study_file.surroundings import Surroundings, reading
-from sweep._tables.columns import split_key
+from sweep._tables.initials import settle_initials
 from sweep._tables.notes import add_to_account
-from sweep._tables.numbers import scaled
 from sweep._tables.typed import checksum
-from sweep._tables.units import strike_scale
+from sweep._tables.units import check_cents
 
 FOR_ALL = ("strike", "kind", "maturity", "strip")
 """What ``[base]`` may give in place of a column."""
@@ -42,21 +41,25 @@ def read_book(
 ) -> tuple[Book, dict[str, Any]]:
     """The book, and the parameters that its trades share. `on_axes` is a point of the grid."""
     with under("base"):
-        for_all = checked({key: base[key] for key in FOR_ALL if key in base})
+        for_all = {key: base[key] for key in FOR_ALL if key in base}
+        for_all = checked({key: as_shares(x) if key == "strike" else x for key, x in for_all.items()})
     if stated.day_first is not None:
         around = dataclasses.replace(around, day_first=stated.day_first)
     with under("book"), reading("trades", stated.trades, around, stated.columns) as source:
         table = read_header(source, stated.quotes, stated.labels, greeks, for_all, "futures" in base)
+        strikes = strikes_as_written(table) or around.strikes
+        settle_initials(table, strikes)
+        settle_size(table)
         trades = read_trades(table, for_all)
         table.close()
         path, digest = table.header.path, checksum(source.table)
-        quoted = list(dict.fromkeys(split_key(key)[0] for key in table.at if " of " in key))
+        quoted = quoted_keys(table)
         labels = labels_of(table, trades)
     del table
     named = {
         leg[key] for trade in trades for _, leg in trade.legs for key in ("asset", "currency") if key in leg
     }
-    around = dataclasses.replace(around, traded=frozenset(named))
+    around = dataclasses.replace(around, traded=frozenset(named), strikes=strikes)
     with under("base"):
         market, shared = _market({key: base[key] for key in base if key not in FOR_ALL}, around)
     calendar = calendar_of(shared)
@@ -65,11 +68,8 @@ def read_book(
         faults.in_codes(trades, shared["futures"])
     faults.in_assets(trades, market)
     amounts.on_initials(trades, initials, in_percent(base.get("strike")))
-    if strike_scale() != 1:
-        for trade in (trade for trade in trades if not trade.faults):
-            parts = trade.values["strip"] if has_own_strikes(trade.values) else []
-            for holder in (trade.values, *parts):
-                holder["strike"] = scaled(holder["strike"], percent=True)
+    if check_cents():
+        amounts.strikes_from_cents(trades)
     if around.prices:
         faults.in_history(trades, around.prices, calendar)
     schedules = faults.in_schedules(trades, calendar)
@@ -151,7 +151,10 @@ def _assemble(
         order = list(dict.fromkeys(leg[key] for key in ("asset", "currency") for leg in mine if key in leg))
         own = {name: at for at, name in enumerate(order)}
         forms = [schedules.forms[leg["schedule"]] for leg in mine]
-        shape = (*((own[leg["asset"]], own.get(leg.get("currency"))) for leg in mine), *forms)
+        shape: tuple[Any, ...] = (
+            *((own[leg["asset"]], own.get(leg.get("currency"))) for leg in mine),
+            *forms,
+        )
         strip = strips.setdefault(json.dumps(trade.values["strip"]), len(strips)) if trade.is_strip else -1
         if on_futures or trade.is_strip:  # where they roll and are cut depends on their very days
             shape = (*shape, *order, *(leg["schedule"] for leg in mine), trade.values.get("maturity"), strip)

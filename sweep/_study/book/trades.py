@@ -10,7 +10,8 @@ from sweep._study.book.header import is_wide
 from sweep._study.book.strips import MONTHS, OF_PART, gather_parts
 from sweep._tables import unread
 from sweep._tables.cells import Parser
-from sweep._tables.columns import Columns, split_key
+from sweep._tables.columns import Columns
+from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
 from sweep._tables.products import OTHER, product_named
 from sweep._tables.rows import Row
@@ -64,7 +65,7 @@ def read_trades(table: Columns, given: Mapping[str, Any]) -> list[Trade]:
     numbers = sorted({reader.number for reader in readers if reader.number is not None})
     by_part = [reader._replace(of_leg=True) if reader.name in OF_PART else reader for reader in readers]
     names = table.names
-    needed = [key for key in ("strike", "kind", "multiplier", "trade_side") if key in names]
+    needed: list[str] = [key for key in ("strike", "kind", "multiplier", "trade_side") if key in names]
     if "quantity" in names and "notional" not in names:
         needed.append("quantity")
     for trade in trades:

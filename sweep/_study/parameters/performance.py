@@ -10,7 +10,7 @@ from pricing import InputError
 IN_PERCENT = (
     "is in percent, which needs initial fixings: give those as initial, or a strike in units of price"
 )
-FARTHEST = 10.0  # a strike, over the sum of the weights' sizes
+FARTHEST = 3.0  # a strike, over the sum of the weights' sizes
 
 
 def in_percent(strike: Any) -> bool:
@@ -20,6 +20,13 @@ def in_percent(strike: Any) -> bool:
         if isinstance(strike, list)
         else isinstance(strike, str) and "%" in strike
     )
+
+
+def as_written(strike: Any) -> list[str]:
+    """The text of a study's strike, of each in a list, or of the ends of a range."""
+    if isinstance(strike, Mapping):
+        strike = [strike.get("start"), strike.get("stop")]
+    return list(map(str, strike)) if isinstance(strike, list) else [str(strike)]
 
 
 def off_scale(strike: float, weights: Sequence[float]) -> str | None:

@@ -62,7 +62,7 @@ class Sample:
                 f"valuation date{worst}"
             )
         if not whole.all():
-            warn(f"{self.path}: {(~whole).sum()} of {len(whole)} returns are left out for gaps{worst}")
+            warn(f"{self.path}: {(~whole).sum()} of {len(changes)} returns are left out for gaps{worst}")
         if whole.sum() < FEW:
             warn(f"{self.path}: the estimates rest on only {whole.sum()} returns")
         return changes[whole]

@@ -162,7 +162,7 @@ def _asset_table(table: dict[str, Any], around: Surroundings) -> dict[str, Any]:
     per_asset = [key for key in VECTORS if key != "weights" and key not in around.idle]
     weighted = around.traded is None and "legs" not in given
     with reading("assets", name, around) as source:
-        columns = read_assets(source, given, per_asset, weighted)
+        columns = read_assets(source, given, per_asset, weighted, around.strikes)
     columns["asset_names"] = columns.pop("names")
     if twice := sorted(columns.keys() & table.keys()):
         key = twice[0]

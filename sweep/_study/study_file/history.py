@@ -105,7 +105,9 @@ def _read(
     files = []
     for name, file in stated:
         with reading("history", file, around, options.columns) as source:
-            files.append(HistoryFile(source, name, len(stated) > 1 or isinstance(options.file, list)))
+            files.append(
+                HistoryFile(source, names or (), name, len(stated) > 1 or isinstance(options.file, list))
+            )
     names, used = assets_of(files, names, around.traded)
     found: dict[str, dict[str, Prices]] = {}
     for file in files:

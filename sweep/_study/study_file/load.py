@@ -19,7 +19,7 @@ from sweep._study.book.book import DIM, Book
 from sweep._study.book.loading import book_of, check_book
 from sweep._study.parameters.consistency import check_study, unused
 from sweep._study.parameters.declared import DEFAULTS, MATRICES, parameter
-from sweep._study.parameters.performance import as_shares, check_strikes
+from sweep._study.parameters.performance import as_shares, as_written, check_strikes
 from sweep._study.scenarios.axes import Axis, grid_axis
 from sweep._study.scenarios.smiles import review_smiles
 from sweep._study.study import MethodEntry, Study
@@ -28,8 +28,8 @@ from sweep._study.study_file.fixed_parameters import case_table, fixed_table, ov
 from sweep._study.study_file.schema import Reference, StudyFile, parse
 from sweep._study.study_file.search import with_samples
 from sweep._study.study_file.surroundings import Surroundings
-from sweep._tables.notes import announce, taking_notes
-from sweep._tables.units import strike_scale
+from sweep._tables.notes import accounts, announce, taking_notes, warn
+from sweep._tables.units import check_cents
 
 ENGINES = ("conditional", "plain", "none")
 
@@ -44,6 +44,7 @@ def load(source: sources.Source, amend: Callable[[dict[str, Any]], dict[str, Any
         try:
             study = build(amend(content), path, attachments)
             (check_study if study.book is None else check_book)(study)
+            _doubt_forward_curve(study)
             review_smiles(study)
         except InputError as error:
             raise StudyError(f"{path}: {error}" if path else str(error)) from None
@@ -67,7 +68,7 @@ def build(
     greeks = tuple(greek for greek in GREEKS if greek in file.greeks)
     with under("reference"):
         reference = _reference(file.reference, greeks)
-    around = _surroundings(file, folder)
+    around = _surroundings(written, folder)
     book: Book | None = None
     attached: dict[str, bytes] = {}
     if file.book is None:
@@ -173,7 +174,10 @@ def _surroundings(file: StudyFile, folder: Path) -> Surroundings:
     varied = {*file.grid, *(key for case in file.cases for key in case)}
     day_first, today = file.base.get("day_first"), file.base.get("valuation_date")
     axes = [*file.grid, *(file.sample or ()), *(file.search or ())]
-    mixed = isinstance(file.grid.get("model"), list) and "normal" in file.grid["model"]
+    models = file.grid["model"] if isinstance(file.grid.get("model"), list) else []
+    returns = [key for key in axes if key.startswith("shift") or (key == "model" and "normal" in models)]
+    strikes = [table["strike"] for table in (file.base, file.grid, *file.cases) if "strike" in table]
+    all_normal = file.cases and all(case.get("model") == "normal" for case in file.cases)
     return Surroundings(
         folder,
         given=frozenset(given),
@@ -182,10 +186,9 @@ def _surroundings(file: StudyFile, folder: Path) -> Surroundings:
         day_first=day_first if isinstance(day_first, bool) else None,
         today=today if isinstance(today, str) else None,
         strict=file.strict,
-        base=file.base,
-        changes_returns=next(
-            (key for key in axes if key.startswith("shift") or key == "model" and mixed), ""
-        ),
+        base=file.base | {"model": "normal"} if all_normal else file.base,
+        strikes=frozenset(text for strike in strikes for text in as_written(strike)),
+        changes_returns=returns[0] if returns else "",
     )
 
 
@@ -204,8 +207,29 @@ def _cases(file: StudyFile, base: Mapping[str, Any], around: Surroundings) -> di
     return cases
 
 
+def _doubt_forward_curve(study: Study) -> None:
+    """Warn of an average over a table of forwards by date, which are often the prices of futures."""
+    if not any(entry["key"] == "forward_curve" for entry in accounts()):
+        return
+    for case in study.cases:
+        values = {**case, **(study.book.market if study.book else {})}
+        times = values.get("forward_curve", {}).get("times", ())
+        legs = study.book.schedules if study.book else values.get("legs", [values])
+        averaged = any(
+            leg.keys() & {"start", "period"}
+            or len(leg.get("fixing_times", ())) > 1
+            or leg.get("n_fixings", 1) > 1
+            for leg in legs
+        )
+        if averaged and len(times) > 1 and isinstance(times[0], str):
+            warn(
+                "forward_curve interpolates between its dates, so a fixing is on no one contract: "
+                "for an average of the prompt contract's prices, give the table as futures"
+            )
+
+
 def _check_units(file: StudyFile, cases: tuple[Mapping[str, Any], ...], axes: tuple[Axis, ...]) -> None:
-    strike_scale()  # with no column of strikes, it refuses any price in cents
+    check_cents()  # with no column of strikes, it refuses any price in cents
     on_axis = next((axis.labels for axis in axes if axis.name == "strike"), 0.0)
     for stated, case in zip(file.cases or [{}], cases, strict=True):
         check_strikes(file.grid | file.base | stated, case, case.get("strike", on_axis))

@@ -11,10 +11,10 @@ from pricing import InputError
 from pricing._for_sweep import Calendar
 from sweep._study.study_file.schema import TableFile, parse
 from sweep._tables.cells import Conventions
-from sweep._tables.columns import Source
 from sweep._tables.curves import CURVES
 from sweep._tables.history import Prices
 from sweep._tables.notes import note
+from sweep._tables.source import Source
 from sweep._tables.typed import checksum, file_and_sheet, is_frame, name_of
 
 
@@ -32,6 +32,7 @@ class Surroundings:
     today: str | None = None
     strict: bool = False
     base: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # as stated, with a case laid over it
+    strikes: frozenset[str] = frozenset()  # as they are written
     changes_returns: str = ""  # an axis along which a history's returns would differ
     prices: dict[str, Prices] = dataclasses.field(
         default_factory=dict

@@ -249,6 +249,21 @@ def test_an_initial_price_beside_a_history_is_no_spot(file):
     given = {"assets": file("name,weight,Initial Price\nwti,1,900"), "weights": None, "strike": 1}
     found = base(history=PRICES[["wti"]], **given)
     assert (found["spot"], found["initial"]) == ([PRICES.wti.iloc[-1]], [900])
+    found = loaded({"strict": False}, history=PRICES[["wti"]], **given | {"strike": 950}).resolved["base"]
+    assert found["spot"] == [PRICES.wti.iloc[-1]] and "initial" not in found
+
+
+def test_an_average_over_dated_forwards_gets_a_warning(file):
+    given = {"forward_curve": file("expiry,gas\n2026-10-28,3\n2026-11-25,3.5"), "volatility": 0.5}
+    given |= {"valuation_date": "2026-09-01", "maturity": "2026-11-25"}
+    assert not loaded(**given).notes["warnings"]
+    [warning] = loaded(**given, n_fixings=20).notes["warnings"]
+    assert "forward_curve interpolates" in warning
+
+
+def test_an_asset_may_be_headed_like_a_value():
+    history = PRICES.set_axis(["Price USD", "Price EUR"], axis=1)
+    assert_estimated(base(history=history, weights=dict.fromkeys(history, 1)), ["wti", "brent"])
 
 
 @pytest.mark.parametrize("schema", SCHEMAS.values(), ids=SCHEMAS)

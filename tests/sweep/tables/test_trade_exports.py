@@ -266,9 +266,31 @@ def test_a_performance_basket():
             [1e6],
         )
     with pytest.raises(StudyError, match="the strike is 75, but the weights apply to price / initial"):
-        book({"Initial Price": 80})
+        book({"Initial": 80})
     with pytest.raises(StudyError, match="each leg needs an initial fixing"):
         book(legs[0], legs[1] | {"Initial Price": None})
+
+
+def test_an_initial_price_is_a_fixing_only_if_the_strike_says_so():
+    assert book({"Initial Price": 80, "Strike": 1})["weight"] == [1 / 80]
+    assert book({"Initial Price": 80, "Strike": None}, base={"strike": "90%"})["strike"] == [0.9]
+    ordinary = load(study({"Initial Price": 80}))
+    assert (
+        ordinary.book["weight"] == [1]
+        and "ignoring the columns 'Initial Price'" in ordinary.notes["warnings"][0]
+    )
+    with pytest.raises(StudyError, match="'Initial Price' may be the initial fixing"):
+        book({"Underlying": "HO", "Initial Price": 2.3, "Strike": 2.45})
+
+
+def test_a_vendor_may_be_called_like_a_unit():
+    assert book({"MM": 3.5}, quotes=["MM"])["price of MM"] == [3.5]
+
+
+def test_rows_that_may_be_legs_need_an_identifier():
+    assert len(book({"Deal No": None}, {"Deal No": None, "Underlying": "HO"})) == 2
+    with pytest.raises(StudyError, match="no column 'trade'"):
+        book({"Deal No": None, "Ref": 1}, {"Deal No": None, "Ref": 1, "Underlying": "HO"})
 
 
 def test_past_fixings_come_from_the_history():
