@@ -105,6 +105,7 @@ def read_smiles(source: Source, only_asset: str | None = None) -> list[dict[str,
     if "sigma" in table.at and table.at.keys() & AXES and not table.at.keys() & {"volatility", "a"}:
         table.at["volatility"] = table.at.pop("sigma")
     labels = _claim_quotes(table)
+    table.take_units()
     _refuse_other_deltas(table)
     axes = [axis for axis in AXES if axis in table.at]
     if len(axes) > 1 and all(all(table.cells(table.at[axis])) for axis in axes):
