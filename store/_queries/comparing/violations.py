@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from store._format.layout import OK, STRIKE_DIMS, forward_in
 from store._queries.scanning.groups import By, Groups
-from store._queries.scanning.scan import Cells, Scan
+from store._queries.scanning.scan import Comparison, Scan
 from store._queries.scanning.tally import Fields, Tally
 from store._queries.scanning.where import Where
 
@@ -76,7 +76,9 @@ def violations(dataset: xr.Dataset, by: By = None, *, where: Where = None) -> pd
     return frame
 
 
-def _along_strikes(cells: Cells, strike: NDArray[np.float64], put: NDArray[np.bool_], axis: int) -> Fields:
+def _along_strikes(
+    cells: Comparison, strike: NDArray[np.float64], put: NDArray[np.bool_], axis: int
+) -> Fields:
     """By how much each price is out of line with its priced neighbours; NaN if it lacks them."""
     shape = (len(cells.value), *cells.slab.shape)
     price = np.full(shape, np.nan)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from store._errors import StoreError
 from store._format.layout import STRIKE_DIMS
 from store._queries.scanning.features import REGIME, TELLING
-from store._queries.scanning.scan import RESOLVED, Cells, Scan
+from store._queries.scanning.scan import RESOLVED, Comparison, Scan
 from store._queries.scanning.units import chosen_unit
 from store._queries.scanning.where import Where
 
@@ -67,7 +67,7 @@ def worst(
 
 
 def _candidates(
-    cells: Cells, count: int, bar: NDArray[np.float64], regime: list[str]
+    cells: Comparison, count: int, bar: NDArray[np.float64], regime: list[str]
 ) -> dict[str, NDArray[Any]] | None:
     size = np.abs(cells.error)
     size[(size <= RESOLVED * cells.stderr) | (size <= bar)] = 0

@@ -31,7 +31,7 @@ ROUNDING = 1e-12  # of the reference: the least standard error that arithmetic a
 
 
 @dataclass(frozen=True)
-class Cells:
+class Comparison:
     """The finished, valid scenarios of one slab: arrays of shape (methods, n) or (n,)."""
 
     slab: Slab
@@ -73,10 +73,10 @@ class Scan:
         about = self.region.about
         return np.array([bool(about.get(label, {}).get("quoted")) for label in self.region.pricers])
 
-    def __iter__(self) -> Iterator[Cells]:
+    def __iter__(self) -> Iterator[Comparison]:
         return self.cells()
 
-    def cells(self, *, whole: str | None = None) -> Iterator[Cells]:
+    def cells(self, *, whole: str | None = None) -> Iterator[Comparison]:
         self.census.clear()
         for slab in self.region.slabs(whole=whole):
             cells = self._cells(slab)
@@ -97,7 +97,7 @@ class Scan:
             "search": self.region.recorded("search"),
         }
 
-    def _cells(self, slab: Slab) -> Cells:
+    def _cells(self, slab: Slab) -> Comparison:
         prefix = "" if self.quantity == "price" else f"{self.quantity}_"
         status, value = (_flat(values, slab) for values in slab.prices())
         if prefix:
@@ -157,7 +157,9 @@ class Scan:
             referenced=referenced, imprecise=imprecise, failed=(status == FAILED) | (status == TIMED_OUT)
         )
         stderr = np.where(referenced, stderr, 0.0)
-        return Cells(slab, kept, status, value, seconds, compared, error, reference, stderr, imprecise, scale)
+        return Comparison(
+            slab, kept, status, value, seconds, compared, error, reference, stderr, imprecise, scale
+        )
 
     def _count(self, **masks: NDArray[np.bool_]) -> None:
         self.census.update({name: int(np.count_nonzero(mask)) for name, mask in masks.items()})

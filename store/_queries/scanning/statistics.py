@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from store._format.layout import FAILED, OK, TIMED_OUT
 from store._queries.comparing.ranking import place, rank
 from store._queries.scanning.groups import Groups
-from store._queries.scanning.scan import RESOLVED, Cells, Scan
+from store._queries.scanning.scan import RESOLVED, Comparison, Scan
 from store._queries.scanning.tally import PATTERNS, Fields, Patterns, Tally, reduce
 
 QUANTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
@@ -92,7 +92,7 @@ class Statistics:
         return frame
 
 
-def _fields(cells: Cells, margins: bool) -> Fields:
+def _fields(cells: Comparison, margins: bool) -> Fields:
     size, limit = np.abs(cells.error), RESOLVED * cells.stderr
     with np.errstate(over="ignore"):
         squares = size * size
@@ -115,7 +115,7 @@ def _fields(cells: Cells, margins: bool) -> Fields:
     return fields | {"max_size": size}
 
 
-def _details(cells: Cells, fields: Fields) -> Fields:
+def _details(cells: Comparison, fields: Fields) -> Fields:
     size, numbers = fields["max_size"], cells.flat(cells.slab.numbers())[0]
     return {
         "gross": np.maximum(size, 0),
@@ -128,7 +128,7 @@ def _details(cells: Cells, fields: Fields) -> Fields:
     }
 
 
-def _tests_of_estimates(cells: Cells, size: NDArray[np.float64]) -> Fields | None:
+def _tests_of_estimates(cells: Comparison, size: NDArray[np.float64]) -> Fields | None:
     estimate = cells.slab.read("error_estimate")
     if np.isnan(estimate).all():
         return None

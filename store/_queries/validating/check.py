@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from store._errors import StoreError
 from store._format.layout import NO_QUOTE, OK, STATUSES
 from store._queries.scanning.features import TELLING
-from store._queries.scanning.scan import RESOLVED, Cells, Scan
+from store._queries.scanning.scan import RESOLVED, Comparison, Scan
 from store._queries.scanning.units import chosen_unit, factor, require_tolerance, require_unit
 from store._queries.scanning.where import Where
 
@@ -105,7 +105,7 @@ def _worst_first(rows: pd.DataFrame) -> pd.DataFrame:
 class Judged:
     """One slab's verdicts. Errors are in the unit asked for, and NaN where there is none."""
 
-    cells: Cells
+    cells: Comparison
     verdict: NDArray[np.intp]
     error: NDArray[np.float64]
     stderr: NDArray[np.float64]
