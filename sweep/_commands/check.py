@@ -32,7 +32,8 @@ def check(
         bool, typer.Option("--allow-missing", help="Pass in spite of missing prices and skipped trades.")
     ] = False,
     out: Annotated[
-        str | None, typer.Option("--out", "-o", metavar="FILE.html", help="Write a validation report.")
+        str | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Write a validation report, as .html or .xlsx."),
     ] = None,
     count: Annotated[int, typer.Option(metavar="N", min=1, help="Rows of each table to print.")] = 10,
     form: Form = Format.table,
@@ -44,9 +45,9 @@ def check(
     from sweep._study.stored.reopen import open as open_store
 
     if out is not None:
-        from sweep._present.report import require_html
+        from sweep._present.report import require_page_or_workbook
 
-        require_html(out)
+        require_page_or_workbook(out)
         if len(names(quantity)) > 1:
             raise store.StoreError("a validation report is about one quantity: give --quantity one name")
     dataset = open_store(path)
@@ -67,9 +68,13 @@ def check(
     if form in (Format.csv, Format.json):
         typer.echo("\n".join(": ".join(validation.verdict(frame)) for frame in frames), err=True)
     if out is not None:
+        from sweep._engine.explain.explanation import explain, is_explainable
         from sweep._present.report import write_validation
 
-        write_validation(dataset, frames[0], origin, out, where)
+        explained = None
+        if quantity == "price" and is_explainable(dataset):
+            explained = explain(dataset, pricer, tolerance, where=where, unit=options["unit"])
+        write_validation(dataset, frames[0], origin, out, where, explained)
         typer.echo(f"Wrote {out}", err=True)
     if not all(frame.attrs["passed"] for frame in frames):
         raise typer.Exit(1)

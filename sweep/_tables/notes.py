@@ -70,12 +70,14 @@ def announce(notes: Notes) -> None:
         log.warning("skipped: %d more trades, which the store lists", len(skipped) - LOGGED)
 
 
+def column_in_words(column: dict[str, str]) -> str:
+    title, meaning = column["heading"], f"{column['read_as']} {column.get('unit', '')}".strip()
+    return f"{title} as {meaning}" if title and title != meaning else meaning
+
+
 def in_words(entry: dict[str, Any]) -> str:
     """One table's account as a few lines."""
-    columns = []
-    for column in entry["columns"][:LOGGED]:
-        title, meaning = column["heading"], f"{column['read_as']} {column.get('unit', '')}".strip()
-        columns.append(f"{title} as {meaning}" if title and title != meaning else meaning)
+    columns = [column_in_words(column) for column in entry["columns"][:LOGGED]]
     if len(entry["columns"]) > LOGGED:
         columns.append(f"and {len(entry['columns']) - LOGGED:,} more")
     lines = [f"read {entry['file']} ({counted(entry['rows'], 'rows')}): {', '.join(columns)}"]

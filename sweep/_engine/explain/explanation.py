@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pricing import METHODS, InputError
-from pricing._for_sweep import Array, Indices, lookup
+from pricing._for_sweep import SMILE, Array, Indices, lookup
 from store import StoreError
 from store._for_sweep import Where, by_trade
 from sweep._engine.explain.formulas import find_formulas, name_nearest
@@ -27,6 +27,11 @@ from sweep._study.stored.reopen import stored_study
 from sweep._study.study import Study
 
 PARTS = ("approximation", "convention", "inputs", "unexplained")
+CONVENTIONS = {
+    "atm": "at the money, whatever the strike",
+    "moneyness": "with each volatility read from its smile at the option's moneyness",
+    "matched": "on the lognormal market with the same second moments",
+}
 
 
 def explain(
@@ -97,18 +102,29 @@ def explain(
         columns |= _implied(inquiry, ours, judged, trades)
     kept = {name: judged[name].to_numpy() for name in ("value", "reference", "scale")}
     kept["money_error"] = (kept["value"] - kept["reference"]) * study.book["quantity"][trades]
-    labels = {name: values[trades] for name, values in study.book.coordinates.items()}
+    terms = {name: values[trades] for name, values in study.book.coordinates.items()}
     frame = pd.DataFrame({DIM: judged[DIM].to_numpy()} | columns | kept)
-    frame = frame.assign(**{name: values for name, values in labels.items() if name not in frame})
-    frame.attrs = judged.attrs | {"causes": dict(Counter(frame["cause"]))}
+    frame = frame.assign(**{name: values for name, values in terms.items() if name not in frame})
+    labels = {dim: today[dim].item() for dim in point}
+    frame.attrs = judged.attrs | {"causes": dict(Counter(frame["cause"])), "unstressed": labels}
+    frame.attrs["methods"] = {each.label: _in_words(each) for each in formulas if each.name and each.label}
     return frame
+
+
+def is_explainable(dataset: xr.Dataset) -> bool:
+    """Whether a store is that of a book, and has today's market among its stresses."""
+    try:
+        _book_of(dataset)
+    except StoreError:
+        return False
+    return True
 
 
 def _book_of(dataset: xr.Dataset) -> tuple[Study, dict[str, int]]:
     """The study, and the place of today's market on each of its stresses."""
     if not isinstance(dataset, xr.Dataset) or "study" not in dataset.attrs:
         raise StoreError("explain takes a dataset from `sweep.open` or `sweep.run`")
-    if DIM not in dataset.dims:
+    if DIM not in dataset.dims or "book" not in json.loads(dataset.attrs["study"]):
         raise StoreError("explain needs the trades of a [book], and this store has none: see `sweep summary`")
     study = stored_study(dataset)
     if "sample" in dataset.dims or "search" in dataset.attrs:
@@ -171,9 +187,17 @@ def _formulas(inquiry: Inquiry, today: xr.Dataset, judged: str) -> list[Formula]
     return formulas
 
 
+def _in_words(formula: Formula) -> str:
+    assert formula.name is not None
+    words = "the exact price" if formula.name == EXACT.name else lookup(formula.name).summary
+    return f"{words}; {CONVENTIONS[formula.convention]}" if formula.convention else words
+
+
 def _conventions(repricer: Repricer) -> dict[str, Mapping[str, object]]:
     """The settings by which a method for lognormal markets may price this book, by their names."""
     conventions: dict[str, Mapping[str, object]] = {"": {}}
+    if "smile" in repricer.base or np.any(repricer.base.get("smile_convexity", 0)):
+        conventions |= {name: {"smile": name} for name in SMILE.choices}
     if repricer.base["model"] not in ("gbm", "normal"):
         conventions["matched"] = {"matched": True}
     return conventions

@@ -1,4 +1,4 @@
-"""The HTML reports, and the main figures as files."""
+"""The reports, and the main figures as files."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,10 +10,14 @@ from store import StoreError
 from store._for_sweep import Where, gather, replacing
 from sweep._present.report.charts import charts_of
 from sweep._present.report.figures import require_matplotlib, write_figures
+from sweep._present.report.markup import Heading
 from sweep._present.report.page import page
-from sweep._present.report.validation import validation_page
+from sweep._present.report.validation import validation_report
+from sweep._present.report.workbook import require_openpyxl, write_workbook
 
-__all__ = ["require_html", "write_report", "write_validation"]
+__all__ = ["require_page_or_workbook", "write_report", "write_validation"]
+
+PAGE_ROWS, SHEET_ROWS = 250, 1_000_000  # of each list of trades
 
 
 def write_report(
@@ -48,10 +52,37 @@ def write_report(
 
 
 def write_validation(
-    dataset: xr.Dataset, checked: pd.DataFrame, origin: list[str], out: str | Path, where: Where = None
+    dataset: xr.Dataset,
+    checked: pd.DataFrame,
+    origin: list[str],
+    out: str | Path,
+    where: Where = None,
+    explained: pd.DataFrame | None = None,
 ) -> None:
-    """Write the report on one pricer, from the result of `store.check` and the sentences on its origin."""
-    _write(out, validation_page(dataset, checked, origin, where))
+    """Write the report on one pricer as a page or a workbook.
+
+    It takes the result of `store.check`, the sentences on the quotes' origin, and for a book the result of
+    `sweep.explain`.
+    """
+    if not _is_workbook(out):
+        _write(out, validation_report(dataset, checked, origin, explained, where, PAGE_ROWS).page())
+        return
+    report = validation_report(dataset, checked, origin, explained, where, SHEET_ROWS)
+    opening = [Heading(report.title), report.scope, *report.sections["Verdict"]]
+    trades = [] if explained is None else [explained]
+    with replacing(out) as draft:
+        write_workbook(draft, {**report.sections, "Verdict": opening, "Trades": trades})
+
+
+def require_page_or_workbook(out: str | Path) -> None:
+    if _is_workbook(out):
+        require_openpyxl()
+    elif Path(out).suffix.lower() not in (".html", ".htm"):
+        raise StoreError(f"{out}: the report's name must end in .html or .xlsx")
+
+
+def _is_workbook(out: str | Path) -> bool:
+    return Path(out).suffix.lower() == ".xlsx"
 
 
 def require_html(out: str | Path) -> None:

@@ -14,7 +14,34 @@ from sweep._present.tables import formats
 from sweep._present.tables.table import Table, Verbatim
 
 MAX_CELLS = 4000  # of one table
-LONGEST_CELL = 240
+LONGEST_CELL = 600
+WRAPPED = 36  # characters, beyond which a column of words takes several lines
+
+
+class Html(str):
+    """A finished piece of a page, such as a picture, which a workbook leaves out."""
+
+    __slots__ = ()
+
+
+class Heading(str):
+    __slots__ = ()
+
+
+class Caveat(str):
+    """A sentence that qualifies a result."""
+
+    __slots__ = ()
+
+
+class Verdict(str):
+    """``PASS: ...``, ``FAIL: ...`` or ``INCOMPLETE: ...``."""
+
+    __slots__ = ()
+
+
+Part = Table | str | dict[str, str]
+"""A table, a paragraph, or some named facts."""
 
 
 def text(value: str, longest: int = 2000) -> str:
@@ -51,16 +78,28 @@ def document(title: str, scope: str, sections: Mapping[str, str], charts: Mappin
     )
 
 
-def blocks(parts: Iterable[Table | str]) -> str:
-    return "".join(table(part) if isinstance(part, Table) else _paragraph(part) for part in parts if part)
+def blocks(parts: Iterable[Part]) -> str:
+    return "".join(_block(part) for part in parts if part)
 
 
-def _paragraph(content: str) -> str:
-    return (
-        f'<pre class="rule">{text(content)}</pre>'
-        if isinstance(content, Verbatim)
-        else f"<p>{prose(content)}</p>"
-    )
+def _block(part: Part) -> str:
+    match part:
+        case Table():
+            return table(part)
+        case dict():
+            return facts(part)
+        case Html():
+            return part
+        case Heading():
+            return f"<h3>{prose(part)}</h3>"
+        case Caveat():
+            return items([part], "caveats")
+        case Verdict():
+            word, _, sentence = part.partition(": ")
+            return f'<p class="verdict {word.lower()}"><strong>{word}</strong> {prose(sentence)}</p>'
+        case Verbatim():
+            return f'<pre class="rule">{text(part)}</pre>'
+    return f"<p>{prose(part)}</p>"
 
 
 def facts(named: Mapping[str, str]) -> str:
@@ -88,15 +127,16 @@ def table(content: Table) -> str:
     cut = f"The first {shown:,} of {len(content):,} rows." if shown < len(content) else ""
     return (
         (f"<h3>{prose(content.title)}</h3>" if content.title else "")
-        + '<div class="scroll">'
+        + f'<div class="scroll{" totals" if content.totals else ""}">'
         + f"<table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
         + "".join(note(line) for line in [*content.legend.split("\n"), cut] if line)
     )
 
 
 def _classes(content: Table, heading: str) -> str:
-    """The attribute that marks a column as words, or as optional."""
+    """The attribute that marks a column as words, as optional, or as prose."""
     marks = {"w": content.is_words(heading), "o": heading in content.optional}
+    marks["p"] = marks["w"] and any(len(cell) > WRAPPED for cell in content.columns[heading])
     names = " ".join(name for name, applies in marks.items() if applies)
     return f' class="{names}"' if names else ""
 

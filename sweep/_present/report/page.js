@@ -303,6 +303,13 @@
     if (innerWidth !== shownAt) sized();
     shownAt = innerWidth;
   });
+  for (const [event, paper] of [["beforeprint", true], ["afterprint", false]]) {
+    addEventListener(event, () => {
+      document.body.classList.toggle("paper", paper);
+      sized();
+      for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { autosize: true });
+    });
+  }
   document.addEventListener("toggle", (event) => event.target.querySelectorAll(".scroll").forEach(fit), true);
   if (has("runtime")) {
     const pickers = wire("runtime", ["timing"], drawRuntime);

@@ -8,6 +8,7 @@ import pandas as pd
 from store._for_sweep import STATUSES, TELLING, Evidence
 from sweep._present.report import findings, markup, provenance
 from sweep._present.report.charts import Chart
+from sweep._present.report.smiles import smiles_section
 from sweep._present.tables import answers, formats, ranking
 from sweep._present.tables.method_key import meanings
 from sweep._present.tables.table import Table
@@ -31,7 +32,8 @@ def page(evidence: Evidence, charts: Chart) -> str:
         "Worst seen": _worst(evidence.worst),
         "Failures": _failures(evidence),
         "Reference": _reference(evidence),
-        "Provenance": provenance.provenance(region),
+        "Smiles": smiles_section(region),
+        "Provenance": markup.blocks(provenance.provenance(region)),
     }
     scope = [
         f"Accuracy and cost of {counted(len(region.pricers), 'methods')}",
@@ -218,6 +220,5 @@ def _failures(evidence: Evidence) -> str:
 def _reference(evidence: Evidence) -> str:
     if evidence.precision is None:
         return ""
-    return provenance.reference(evidence.region, evidence.summary, evidence.precision) + markup.chart(
-        "precision"
-    )
+    facts = provenance.reference(evidence.region, evidence.summary, evidence.precision)
+    return markup.facts(facts) + markup.chart("precision")

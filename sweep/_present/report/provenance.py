@@ -12,22 +12,21 @@ from sweep._present.tables.table import Table
 LONGEST_STUDY = 60_000  # characters
 
 
-def reference(region: Region, result: pd.DataFrame, precision: Precision) -> str:
+def reference(region: Region, result: pd.DataFrame, precision: Precision) -> dict[str, str]:
     """The reference's settings, and how precise it is in the unit of `precision`."""
     counts, noun = result.attrs["counts"], result.attrs["unit"]
     settings = region.study.get("reference") or {}
     unit = {"bp": " bp", "money": " in money", "relative": " of the reference"}.get(precision.unit, "")
-    facts = {name: formats.label(value) for name, value in settings.items() if value is not None} | {
+    return {name: formats.label(value) for name, value in settings.items() if value is not None} | {
         f"{noun} with a reference": f"{counts['referenced']:,} of {counts['finished']:,}",
         "short of the tolerance (imprecise)": formats.count(counts["imprecise"]),
         "largest standard error": formats.error(precision.largest, precision.unit) + unit,
         "most paths for one price": formats.count(precision.most_paths),
         "CPU time in all": formats.duration(precision.seconds),
     }
-    return markup.facts(facts)
 
 
-def inputs(region: Region) -> str:
+def inputs(region: Region) -> list[Table]:
     """The files that the study read, and the trades in them that it skipped."""
     tables = []
     if files := region.recorded("inputs"):
@@ -41,10 +40,10 @@ def inputs(region: Region) -> str:
             "reason": [each["reason"] for each in skipped],
         }
         tables.append(Table("Trades that were skipped as invalid", cells, len(cells)))
-    return markup.blocks(tables)
+    return tables
 
 
-def provenance(region: Region) -> str:
+def provenance(region: Region) -> list[markup.Part]:
     attrs = region.dataset.attrs
     facts = {name: str(attrs[name]) for name in ("name", "created", "store_id", "processor") if name in attrs}
     facts["axes"] = ", ".join(f"{dim} ({len(region.index[dim]):,})" for dim in region.dims) or "none"
@@ -63,9 +62,5 @@ def provenance(region: Region) -> str:
     listing = f"<pre>{markup.text(study, LONGEST_STUDY)}</pre>"
     if len(study) > LONGEST_STUDY:
         listing += markup.note("Shortened here; the store's attribute `study` has all of it.")
-    return (
-        markup.facts(facts)
-        + inputs(region)
-        + markup.table(Table("Methods", methods, len(methods)))
-        + markup.folded("The resolved study", listing)
-    )
+    study = markup.Html(markup.folded("The resolved study", listing))
+    return [facts, *inputs(region), Table("Methods", methods, len(methods)), study]

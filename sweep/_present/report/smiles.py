@@ -1,11 +1,10 @@
 """The section of a report that shows each smile's quotes, fit and residuals."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from store._for_sweep import recorded
+from store._for_sweep import Region
 from sweep._present.report import markup
 from sweep._present.tables.smiles import Fit, fit_table, residuals, worst_first
 
@@ -15,9 +14,9 @@ SMILE, RESIDUALS = (130, 26), (186, 146)  # their bottoms and tops
 FIT, QUOTE, FAINT = "#4e79a7", "#e15759", "#9aa3ad"
 
 
-def smiles_section(attrs: Mapping[Any, Any]) -> str:
-    """From a store's attributes; empty if its study has no table of smiles."""
-    if not (fits := recorded(attrs, "smiles")):
+def smiles_section(region: Region) -> str:
+    """Empty if the study has no table of smiles."""
+    if not (fits := region.recorded("smiles")):
         return ""
     shown = worst_first(fits, PANELS)
     legend = (

@@ -71,10 +71,8 @@ def totals_table(found: pd.DataFrame) -> Table:
     columns = {
         "cause": [*(HEADINGS[name] for name in found.index), "all"],
         "trades": [*column(found, "trades", formats.count), ""],
-        "net": [
-            formats.error(amount, "money", signed=True) for amount in (*found["net"], found["net"].sum())
-        ],
-        "gross": [formats.error(amount, "money") for amount in (*found["gross"], found["gross"].sum())],
+        "net": [formats.money(amount, signed=True) for amount in (*found["net"], found["net"].sum())],
+        "gross": [formats.money(amount) for amount in (*found["gross"], found["gross"].sum())],
     }
     return Table("The difference in money, by cause", columns, totals=1)
 

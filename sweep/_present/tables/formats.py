@@ -28,6 +28,17 @@ def error(value: float | None, unit: str = "price", *, signed: bool = False, dig
     return f"{value:{sign}.{digits - 1}e}"
 
 
+def money(amount: float, *, signed: bool = False) -> str:
+    """Whole units, or cents where the amount is small.
+
+    >>> money(-1234567.8), money(12.345, signed=True)
+    ('-1,234,568', '+12.35')
+    """
+    if missing(amount):
+        return MISSING
+    return f"{amount:{'+' if signed else ''},.{0 if abs(amount) >= 100 else 2}f}"
+
+
 def feature(value: float) -> str:
     if missing(value):
         return MISSING
