@@ -37,6 +37,7 @@ bench: $(VENV)/.all
 	$(BIN)/python -m benchmarks.frontier
 	$(BIN)/python -m benchmarks.reference
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.smiles
 	$(BIN)/python -m benchmarks.search
 	$(BIN)/python -m benchmarks.pipeline
 	$(BIN)/python -m benchmarks.queries

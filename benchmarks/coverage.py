@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import print_table
-from testbed import coverage
+from testbed import coverage, smiles
 
+NAMES = (*coverage.REGIMES, *coverage.MODELS, *smiles.REGIMES)
 COLUMNS = [
     f"{engine}: {what}" for engine in ("conditional", "plain") for what in ("cells", "within 2", "worst")
 ]
@@ -26,22 +27,24 @@ def row(
     return cells
 
 
-def main(names: Sequence[str] = (*coverage.REGIMES, *coverage.MODELS)) -> None:
-    if unknown := set(names) - {*coverage.REGIMES, *coverage.MODELS}:
-        sys.exit(f"{', '.join(unknown)}: choose from {', '.join(coverage.REGIMES + coverage.MODELS)}")
+def main(names: Sequence[str] = NAMES) -> None:
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"{', '.join(unknown)}: choose from {', '.join(NAMES)}")
     if regimes := [name for name in coverage.REGIMES if name in names]:
         rows = [
             [name, *row([coverage.lognormal_case(name, seed) for seed in range(300)], 1e-9, 1e-5, 2**15)]
             for name in regimes
         ]
         print_table("Lognormal markets, against quadrature (target: 93%)", ["Regime", *COLUMNS], rows)
-    for title, case, count, seeds in (
-        ("Exchange options, against Fourier inversion", coverage.exchange_case, 200, (0,)),
-        ("Baskets, against a run of 262,144 paths", coverage.basket_case, 12, (0, 2, 3)),
+    for title, kinds, case, count, seeds in (
+        ("Exchange options, against Fourier inversion", coverage.MODELS, coverage.exchange_case, 200, (0,)),
+        ("Baskets, against a run of 262,144 paths", coverage.MODELS, coverage.basket_case, 12, (0, 2, 3)),
+        ("Two smiles, against the copula's integral", smiles.REGIMES, smiles.pair_case, 100, (0,)),
+        ("More smiles, against a run of 262,144 paths", smiles.REGIMES, smiles.basket_case, 12, (0, 2, 3)),
     ):
         rows = [
             [name, *row([case(name, seed) for seed in range(count)], 1e-8, 1e-3, 2**14, seeds)]
-            for name in coverage.MODELS
+            for name in kinds
             if name in names
         ]
         if rows:

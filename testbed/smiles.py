@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri, roots_legendre
 
 import pricing
 
-REGIMES = ("smile", "smile, correlation 0.99", "fat smile")
+REGIMES = ("smile", "smile at correlation 0.99", "fat smile")
 """The last has right wings with no fourth moment, and often with no second."""
 
 
@@ -102,11 +102,11 @@ _FAR_STRIKES = (-10, -4, -1, 0, 1, 4, 10)
 def pair_case(regime, seed):
     """Two assets and 7 strikes, with the price of the copula's integral along the exercise boundary."""
     option, model, gross = uneven(2, seed, regime, _FAR_STRIKES, spread=seed % 3 > 0)
-    return option, model, pricing.price(option, model, "cmm"), gross
+    return option, model, pricing.price(option, model, "cmm").price, gross
 
 
 @functools.cache
 def basket_case(regime, seed):
     """3, 5 or 8 assets and 7 strikes. A long run on other random numbers stands in for the true price."""
     option, model, gross = uneven((3, 5, 8)[seed % 3], seed, regime, _FAR_STRIKES, spread=seed % 4 > 0)
-    return option, model, pricing.reference(option, model, paths=2**17, seed=1).price, gross
+    return option, model, pricing.reference(option, model, paths=2**18, seed=1).price, gross
