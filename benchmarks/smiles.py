@@ -1,5 +1,6 @@
 """Prices under smiles: speed, accuracy, and what the copula costs. Name parts to run only those."""
 
+import functools
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -126,10 +127,8 @@ def uneven() -> None:
         prices = np.array([each.price for each in true])
         for label, (method, settings) in methods.items():
             errors = [pricing.price(*each, method, **settings).price for each in markets] - prices
-            times = [
-                cpu_seconds(lambda each=each: pricing.price(*each, method, **settings), budget=1e-3)
-                for each in markets
-            ]  # noqa: B023
+            calls = [functools.partial(pricing.price, *each, method, **settings) for each in markets]
+            times = [cpu_seconds(call, budget=1e-3) for call in calls]
             rows.append(
                 [
                     name,
@@ -198,7 +197,7 @@ def implied_market(model: pricing.Model, n: int) -> pricing.GBM:
         moneyness = np.exp(np.sqrt(variances[asset]) * np.linspace(-3, 2.25, 22))
         calls = pricing.price(pricing.Option(np.eye(n)[asset], forward * moneyness, 1.0), model, "ecf").price
         volatilities = [
-            optimize.brentq(lambda v, k, call: black(1.0, k, v) - call, 0.01, 3, args=(k, call / forward))  # noqa: B023
+            optimize.brentq(lambda v, k, call: black(1.0, k, v) - call, 0.01, 3, args=(k, call / forward))
             for k, call in zip(moneyness, calls, strict=True)
         ]
         rows.append({"asset": str(asset), "expiry": 1.0, "moneyness": moneyness, "volatility": volatilities})

@@ -110,3 +110,42 @@ def basket_case(regime, seed):
     """3, 5 or 8 assets and 7 strikes. A long run on other random numbers stands in for the true price."""
     option, model, gross = uneven((3, 5, 8)[seed % 3], seed, regime, _FAR_STRIKES, spread=seed % 4 > 0)
     return option, model, pricing.reference(option, model, paths=2**18, seed=1).price, gross
+
+
+def _svi_rows(*rows):
+    return [dict(zip(("asset", "expiry", "a", "b", "rho", "m", "sigma"), row, strict=True)) for row in rows]
+
+
+KNOWN = {
+    "svi-spread": (
+        pricing.Option([1, -1], [-20, 0, 4, 8, 30], 1.0),
+        pricing.GBM(
+            forward=[100, 96],
+            smile=_svi_rows(("a", 1.0, 0.04, 0.1, -0.4, 0, 0.3), ("b", 1.0, 0.02, 0.08, -0.3, 0, 0.25)),
+            correlation=0.5,
+            rate=0.05,
+        ),
+        [24.8414399, 11.2835787, 9.2927717, 7.5660166, 2.112308],
+        1e-6,
+    ),
+    "equity-average": (
+        pricing.Option([0.4, 0.6, 0.15], [85, 100, 115], 1.25, fixing_times=[0.25, 0.75, 1.25]),
+        pricing.GBM(
+            spot=[100, 50, 200],
+            smile=_svi_rows(
+                ("a", 0.5, 0.00950625, 0.06894291, -0.6, 0.12926796, 0.17235728),
+                ("a", 1.0, 0.01805, 0.095, -0.6, 0.178125, 0.2375),
+                ("b", 0.5, 0.02321753, 0.08445507, -0.45, 0.15512155, 0.30783994),
+                ("b", 1.0, 0.0440843, 0.116375, -0.45, 0.21375, 0.42418856),
+                ("c", 0.5, 0.00484819, 0.06204862, -0.7, 0.10724453, 0.1094113),
+                ("c", 1.0, 0.0092055, 0.0855, -0.7, 0.14777778, 0.15076349),
+            ),
+            dividend=0.02,
+            correlation=0.6,
+            rate=0.03,
+        ),
+        [16.7622831, 6.5825156, 1.4785347],
+        5.6e-6,
+    ),
+}
+"""An option, its model, its prices by a separate implementation of the definition, and their uncertainty."""

@@ -36,7 +36,7 @@ class SmileConditional:
         self.market, self.strikes, self.rounding = market, strikes, market.table_error
         factors = _factorise(market)
         # With few factors the rest of the error falls so fast that the grid's noise would show.
-        step = 0.25 if len(factors.importance) <= 3 else 0.6
+        step = 0.25 if len(factors.importance) <= 2 else 0.5 if len(factors.importance) <= 4 else 0.8
         self.line = MainFactor.of(market, factors.main * market.scales, step)
         self.bound = SmileLowerBound(market, factors.main, strikes)
 
