@@ -29,13 +29,16 @@ class Factors(NamedTuple):
         return cls(loadings[0], loadings[1:].T, np.sqrt(sizes[1:-1]))
 
 
-def all_factors(market: LognormalSum, axes: Array | None = None) -> PrincipalFactors:
+def all_factors(
+    market: LognormalSum, axes: Array | None = None, products: Array | None = None
+) -> PrincipalFactors:
     """As many factors as terms, along the given `axes` if there are any.
 
     The first runs along the sum's mean gradient, which leaves nothing of first order to the others.
+    `products` ``(1, N, N)`` stand in for the ``H`` of `principal_factors`.
     """
     n, f = len(market.f), market.f / max(market.gross, 1e-300)
-    sums = ScaledSums(np.ones(1), f[None], np.ascontiguousarray(market.cov[None]), np.empty((1, 0)))
+    sums = ScaledSums(np.ones(1), f[None], np.ascontiguousarray(market.cov[None]), np.empty((1, 0)), products)
     if axes is None:
         axes = np.zeros((1, n, n))
         if f @ market.cov @ f > _LEAST_SHARE * principal_factors(sums, 1).sizes[0, 0]:
@@ -52,9 +55,9 @@ def rotation(root: Array, principal: PrincipalFactors) -> Array:
     return turn
 
 
-def factorise(market: LognormalSum) -> Factors:
+def factorise(market: LognormalSum, products: Array | None = None) -> Factors:
     """Factors that make up ``C`` to rounding, and whose main loadings are within `MAX_LOADING`."""
-    root, principal = _root(market), all_factors(market)
+    root, principal = _root(market), all_factors(market, products=products)
     if not root.shape[1]:
         return Factors(np.zeros(len(root)), root, np.zeros(0))
     loadings = root @ rotation(root, principal)

@@ -30,6 +30,8 @@ class ScaledSums(NamedTuple):
     f: Array  # (M, N)
     covariance: Array  # (M, N, N), zero where `f` is
     strikes: Array  # (M, K)
+    products: Array | None = None  # (M, N, N): ``H``, where the terms are not lognormal
+    log_prices: Array | None = None  # (M, N, G, 2): their tables, under smiles
 
     @classmethod
     def of(cls, batch: Any) -> "ScaledSums":
@@ -37,7 +39,7 @@ class ScaledSums(NamedTuple):
         return cls(*_scaled(batch.forwards, batch.covariance, batch.strikes))
 
     def take(self, rows: Any) -> "ScaledSums":
-        return ScaledSums(*(field[rows] for field in self))
+        return ScaledSums(*(None if field is None else field[rows] for field in self))
 
     def by_forward(self, slopes: Array) -> Array:
         """Derivatives ``(M, K, N)`` in the forwards, from those in their logs; 0 for a term not held."""
@@ -58,7 +60,8 @@ def principal_factors(terms: ScaledSums, count: int, axes: Array | None = None) 
     A market bumped for a Greek is given its origin's axes, so that its price moves smoothly.
     """
     axes = np.zeros((len(terms.f), count, terms.f.shape[1])) if axes is None else axes.copy()
-    return PrincipalFactors(axes, *_factorise(terms.f, terms.covariance, axes))
+    products = np.empty((0, 0, 0)) if terms.products is None else terms.products
+    return PrincipalFactors(axes, *_factorise(terms.f, terms.covariance, products, axes))
 
 
 @kernel
@@ -140,7 +143,7 @@ def _find(f: Array, covariance: Array, h: Array, left: Array, axis: Array, loadi
 
 
 @kernel
-def _factorise(f: Array, covariance: Array, axes: Array) -> tuple[Array, Array]:
+def _factorise(f: Array, covariance: Array, products: Array, axes: Array) -> tuple[Array, Array]:
     """Loadings and sizes. An axis that is zero, or gives no factor, is found and written to `axes`."""
     n_markets, count, n = axes.shape
     loadings, sizes = np.zeros(axes.shape), np.zeros((n_markets, count + 1))
@@ -152,8 +155,12 @@ def _factorise(f: Array, covariance: Array, axes: Array) -> tuple[Array, Array]:
             largest = max(largest, left[i])
         rest = 0.0
         for i in range(n):  # tempered, or one very volatile term would swamp the others
-            for j in range(n):
-                h[i, j] = f[m, i] * f[m, j] * exp(covariance[m, i, j] / largest)
+            if len(products):
+                for j in range(n):
+                    h[i, j] = products[m, i, j]
+            else:
+                for j in range(n):
+                    h[i, j] = f[m, i] * f[m, j] * exp(covariance[m, i, j] / largest)
             for j in range(n):
                 rest += h[i, j] * covariance[m, i, j]
         for k in range(count):

@@ -6,6 +6,8 @@
 4. The reference's conditional engine, on random numbers of its own: for a market that is not lognormal, and
    where the tails are too heavy or the tolerance too tight for route 3.
 
+Under smiles, routes 1 and 2 are those of `smile_routes`, and route 4 follows.
+
 Each cell stops on its own. What it took is kept in a `_Plan`, and a market that is bumped for a Greek
 follows the plan of its origin, so that no change of route or of level falls into a difference.
 """
@@ -23,6 +25,7 @@ from pricing._method import Method, Setting
 from pricing._methods.conditioning import hybmm_icub
 from pricing._methods.conditioning.grid_ladder import climb
 from pricing._methods.conditioning.sampled_route import SampledRoute
+from pricing._methods.conditioning.smile_routes import SmileRoutes
 from pricing._methods.conditioning.two_leg_greeks import matched_leg_greeks
 from pricing._models.law import Offer
 from pricing._reference.api import one_thread
@@ -32,13 +35,14 @@ from pricing._reference.settings import Settings
 from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes, Indices, Mask
 
-_OPEN, _EXACT, _GRID, _SAMPLED, _SIMULATED = range(5)
+_OPEN, _EXACT, _GRID, _SAMPLED, _SIMULATED, _SMILE = range(6)
 
 # As shares of the gross forward.
 _DEFAULT_TOLERANCE, _EXACT_ERROR, _ROUNDING = 1e-5, 1e-9, 1e-14
 
 # The budget at the default tolerance, and how many times that a tighter one may take.
 _GRID_SECONDS, _MOST_POINTS, _MOST_EFFORT = 4e-4, 2**18, 16
+_SMILE_SECONDS = 1.5e-3  # for the grids under smiles, where sampling is dearer
 
 _SIMULATED_ERRORS = 3.0  # standard errors in an estimate, from 32 replicates
 _OWN_SEED = 2**64  # added to the seed, which parts the random numbers from those of the reference
@@ -73,6 +77,16 @@ class _Plan:
                 self.ladder.calls[met],
                 self.ladder.errors[met],
             )
+        self.smiles = (
+            SmileRoutes(batch, self.tolerance, _SMILE_SECONDS * effort) if batch.has_smiles else None
+        )
+        if self.smiles is not None:
+            met = self.smiles.met
+            self.route[met], self.calls[met], self.errors[met] = (
+                _SMILE,
+                self.smiles.calls[met],
+                self.smiles.errors[met],
+            )
         for market, cells in self._cells(_OPEN):
             self._sample(terms.take([market]), market, cells, batch.seed)
         for market, cells in self._cells(_SIMULATED):
@@ -87,6 +101,8 @@ class _Plan:
     def repeat(self, batch: Batch, terms: ScaledSums) -> Array:
         """The calls of a bumped batch, by the same routes, grids and points."""
         calls = np.zeros(self.calls.shape) if self.ladder is None else self.ladder.repeat(terms)
+        if self.smiles is not None:
+            calls[self.smiles.met] = self.smiles.repeat(batch)[self.smiles.met]
         if self.exact.any():
             calls[self.exact] = _exact_calls(batch, terms, self.exact)
         for market, cells in self._cells(_SAMPLED):
@@ -108,6 +124,7 @@ class _Plan:
             slopes = np.zeros(shape) if self.ladder is None else self.ladder.repeat(terms, slopes=True)
             for market, cells in self._cells(_SAMPLED):
                 slopes[market, cells] = self.samplers[market].slopes(cells)
+            slopes[self.route == _SMILE] = np.nan
             found["delta"] = spot_deltas(batch, terms.by_forward(slopes))
         if self.exact.any():
             for name, values in matched_leg_greeks(batch.take(self.exact), names).items():
@@ -199,7 +216,7 @@ METHOD = Method(
             None, "the error to stay within, in price units; by default 1e-5 of the gross forward", low=0
         )
     },
-    needs=Offer.MIXTURE | Offer.CLOSED_FORM,
+    needs=Offer.MIXTURE | Offer.CLOSED_FORM | Offer.SCORE_MAP,
     version=f"2.{REFERENCE_VERSION}",
     analytic=lambda batch, names, tolerance: _plan_of(batch, tolerance).greeks(batch, names),
 )

@@ -18,6 +18,7 @@ import numpy as np
 from pricing._conditional.principal_factors import PrincipalFactors, ScaledSums, principal_factors
 from pricing._methods.conditioning.conditional_moments import truncation
 from pricing._methods.conditioning.matched_mixture import Grid, line_seconds, mixture_calls
+from pricing._methods.conditioning.smile_mixture import smile_mixture_calls
 from pricing._types import Array, Indices, Mask
 
 # From one level to the next, every source of error changes: the first factor's softness or nodes too.
@@ -46,8 +47,22 @@ class Ladder(NamedTuple):
         factors = principal_factors(terms, len(GRIDS), self.factors.axes)
         for level, grid in enumerate(GRIDS[1:], start=1):
             if (wanted := self.level == level).any():
-                found += mixture_calls(terms, factors, grid, grid.orders(self.factors), wanted, slopes)
+                found += grid_calls(terms, factors, grid, grid.orders(self.factors), wanted, slopes)
         return found
+
+
+def grid_calls(
+    terms: ScaledSums,
+    factors: PrincipalFactors,
+    grid: Grid,
+    orders: Indices,
+    wanted: Mask,
+    slopes: bool = False,
+) -> Array:
+    """`mixture_calls`, or its counterpart for terms with smiles, which has no `slopes`."""
+    if terms.log_prices is None:
+        return mixture_calls(terms, factors, grid, orders, wanted, slopes)
+    return smile_mixture_calls(terms, factors, grid, orders, wanted)
 
 
 def climb(terms: ScaledSums, markets: Mask, tolerance: Array, seconds: Array) -> Ladder | None:
@@ -76,7 +91,7 @@ def climb(terms: ScaledSums, markets: Mask, tolerance: Array, seconds: Array) ->
         wanted[grid.lines * orders.prod(axis=1) > np.where(left <= 1e-9 * first, 8 * lines, lines)] = False
         if not wanted.any():
             break
-        calls = mixture_calls(probed, factors, grid, orders, wanted)
+        calls = grid_calls(probed, factors, grid, orders, wanted)
         if level:
             changes = np.maximum(np.abs(calls - before), memory * changes)
             change = np.maximum(changes[:, :count], (nearness * changes[:, None, count:]).max(axis=2))

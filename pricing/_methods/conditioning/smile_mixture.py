@@ -37,12 +37,12 @@ _PROJECTIONS = np.ascontiguousarray(hermite_e.hermevander(_REST, 3).T * _MASSES 
 _PROJECTIONS /= np.array([1.0, 1.0, 2.0, 6.0])[:, None]
 
 
-def smile_calls(
-    tables: Array, terms: ScaledSums, factors: PrincipalFactors, grid: Grid, orders: Indices, wanted: Mask
+def smile_mixture_calls(
+    terms: ScaledSums, factors: PrincipalFactors, grid: Grid, orders: Indices, wanted: Mask
 ) -> Array:
-    """The `wanted` calls ``(M, K)``, on terms whose log prices are the `tables` ``(M, N, G, 2)``."""
+    """The `wanted` calls ``(M, K)``, on terms that have `log_prices`."""
     calls = np.zeros(wanted.shape)
-    given = tables, terms.f, terms.covariance, factors.loadings, terms.strikes, wanted
+    given = terms.log_prices, terms.f, terms.covariance, factors.loadings, terms.strikes, wanted
     _add_markets(*given, grid.lines, grid.reach, grid.softness, orders, quadrature_rules(), calls)
     return calls
 

@@ -18,7 +18,7 @@ from pricing._models.smiles.shapes import at_score, score_at
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp, log
 from pricing._numerics.normal import norm_cdf, norm_pdf
-from pricing._types import Array
+from pricing._types import Array, Mask
 
 _NODES, _WEIGHTS = legendre.leggauss(16)
 # What gives the last two Legendre coefficients of an integrand, which bound the error of the rule.
@@ -33,10 +33,10 @@ TOLERANCE = 1e-8
 
 
 @kernel
-def pair_calls(f: Array, covariance: Array, tables: Array, strikes: Array) -> Array:
-    """The calls ``(M, K)`` on markets with at most two random terms, whose gross forwards are 1."""
-    calls = np.empty(strikes.shape)
-    for m in range(len(f)):
+def pair_calls(f: Array, covariance: Array, tables: Array, strikes: Array, markets: Mask) -> Array:
+    """The calls ``(M, K)`` on the `markets` with at most two random terms. Gross forwards are 1."""
+    calls = np.full(strikes.shape, np.nan)
+    for m in np.flatnonzero(markets):
         first = second = -1
         certain = 0.0
         for i in range(f.shape[1]):

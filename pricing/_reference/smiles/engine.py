@@ -16,6 +16,7 @@ from pricing._conditional.importance import SamplingDensity, densities, shared_d
 from pricing._conditional.lognormal_sum import LognormalSum
 from pricing._conditional.replicates import REPLICATES, Chunk, Means
 from pricing._conditional.sobol import SobolPoints
+from pricing._models.smiles.diagnostics import slope_products
 from pricing._reference.market import Market
 from pricing._reference.smiles.lower_bound import SmileLowerBound
 from pricing._reference.smiles.remainder import MainFactor, remainders
@@ -102,5 +103,7 @@ class SmileConditional:
 def _factorise(market: SmileSum) -> Factors:
     """The factors of the lognormal sum with the same mean slopes, and a last one that shifts the grid."""
     slopes = (market.masses * market.tables[:, :, 1]).sum(axis=1) * market.scales + market.certain_slopes
-    main, rest, importance = factorise(LognormalSum(market.f * slopes, market.cov, market.last))
+    linear = LognormalSum(market.f * slopes, market.cov, market.last)
+    products = slope_products(market.f[None] / linear.gross, market.cov[None], market.tables[None])
+    main, rest, importance = factorise(linear, products)
     return Factors(main, np.column_stack([rest, np.zeros(len(main))]), np.append(importance, 0.0))

@@ -1,14 +1,13 @@
 """One market's underlying under smiles, and what the engines need to know of its tails."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from pricing._conditional.lognormal_sum import VOLATILE, LognormalSum
-from pricing._models.smiles.shapes import REACH, SCORES, STEP, G, at_score, log_prices, score_at
+from pricing._models.smiles.diagnostics import table_errors
+from pricing._models.smiles.shapes import SCORES, STEP, at_score, log_prices, score_at
 from pricing._numerics.compiled import kernel
-from pricing._numerics.elementary import exp
 from pricing._types import Array, Indices
 
 LARGEST_LOG = 300.0
@@ -122,28 +121,3 @@ def _scores(tables: Array, logs: Array) -> Array:
             for p in range(logs.shape[1]):
                 scores[k, p] = score_at(tables[k], logs[k, p])
     return scores
-
-
-@kernel
-def table_errors(tables: Array) -> Array:
-    """The mean error ``(N,)`` of each price from its table of logs, as a share of its forward.
-
-    With half as many nodes, cubics err 16 times as much at the midpoints, and 30 times as much as these do on
-    average. To that come the error of cubics in the price itself, and the mass at the table's end.
-    """
-    errors, masses = np.zeros(len(tables)), np.empty(G // 2)
-    for k in range(len(tables)):
-        table = tables[k]
-        for i in range(G // 2):
-            masses[i] = table[2 * i + 1, 0] - 0.5 * ((2 * i + 1) * STEP - REACH) ** 2
-        for i in range(G // 2):
-            masses[i] = 2 * STEP / math.sqrt(2 * math.pi) * exp(masses[i])
-        total = masses[-1] / STEP
-        for i in range(G // 2):
-            left, middle, right = 2 * i, 2 * i + 1, 2 * i + 2
-            coarse = 0.5 * (table[left, 0] + table[right, 0]) + 0.25 * STEP * (
-                table[left, 1] - table[right, 1]
-            )
-            total += masses[i] * (abs(coarse - table[middle, 0]) / 30 + (STEP * table[middle, 1]) ** 4 / 720)
-        errors[k] = total
-    return errors
