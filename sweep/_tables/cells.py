@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from sweep._tables import dates
@@ -130,6 +130,7 @@ class Time(CellType):
     """A date in ISO form, or years."""
 
     unit: str = "a date, years, or a tenor such as 3M"
+    months: bool = field(default=False, kw_only=True)  # whether a month stands for its 15th day
     numeric: ClassVar[bool] = True
 
     def parser(self, what: str, title: Heading, cells: Collection[str], table: Conventions) -> Parser:
@@ -144,7 +145,13 @@ class Time(CellType):
         years = (
             _size(title, Measure.DAYS) / days if title.states(Measure.DAYS) else _size(title, Measure.YEARS)
         )
-        return lambda cell: dates.time(cell, what, first, table.mark, years, days)
+
+        def parse(cell: str) -> dates.Time:
+            if self.months and re.fullmatch(r"[A-Za-z]{3,9}[- ]\d{4}", cell):
+                cell = f"15 {cell}"
+            return dates.time(cell, what, first, table.mark, years, days)
+
+        return parse
 
     def reading(self, title: Heading) -> str:
         stated = [word for word, unit in title.units.items() if unit.measure in (Measure.DAYS, Measure.YEARS)]

@@ -207,16 +207,18 @@ class Columns:
             )
         except ValueError as error:
             raise self.header.error(str(error)) from None
-        takes_unit = is_years if isinstance(column.type, Time) else readings
-        if title.remarks and not column.headed_by_data and any(map(takes_unit, items)):
-            self.doubt(key, f"{' '.join(title.remarks)!r} in {title.text!r} is no known unit")
+        is_time = isinstance(column.type, Time)
+        if title.remarks and not column.headed_by_data and any(map(is_years if is_time else readings, items)):
+            # Beside a price, brackets may say whose it is. Beside a time or a size, they hold its unit.
+            refuse = is_time or getattr(column.type, "counts", False)
+            self.doubt(key, f"{' '.join(title.remarks)!r} in {title.text!r} is no known unit", refuse)
         return functools.cache(parse)
 
-    def doubt(self, key: str, reason: str) -> None:
-        """Warn of a heading that was not understood whole, or if strict refuse it, unless it is named."""
+    def doubt(self, key: str, reason: str, refuse: bool) -> None:
+        """Tell of a heading that was not understood whole, unless the study names it."""
         if self.title(key) in self.source.columns.values():
             return
-        if self.source.strict:
+        if refuse or self.source.strict:
             mend = f'if the numbers hold as they stand, write columns = {{ {key} = "{self.title(key)}" }}'
             raise self.header.error(f"{reason}: {mend}")
         warn(f"{self.header.path}: {reason}, so its numbers are taken as they stand")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from sweep._tables.cells import NUMBER, PRICE, RATE, TEXT, TIME, VOLATILITY, Number
 from sweep._tables.dates import Time
-from sweep._tables.headings import folded, heading
+from sweep._tables.headings import folded
 from sweep._tables.notes import warn
 from sweep._tables.panel import Panel, Series, not_among
-from sweep._tables.schema import Column, Foreign, Schema
+from sweep._tables.schema import Column, Foreign, Schema, headed, said_by
 from sweep._tables.source import Source
 from sweep._words import counted
 
@@ -22,7 +23,7 @@ WHEN = Column(
     TIME,
     "By default the first column. Bare numbers are years, unless the heading says days, weeks or months.",
     ("times", "years", "expiry", "maturity", "delivery", "expiry date", "maturity date", "time to maturity")
-    + ("time to expiry", "date", "dates", "tenor", "term", "pillar", "t"),
+    + ("time to expiry", "date", "dates", "tenor", "term", "pillar", "ttm", "tau", "t"),
 )
 WHOSE = Column(
     "asset",
@@ -30,17 +31,18 @@ WHOSE = Column(
     "In a table with a row per asset, or per time and asset. Otherwise each asset heads its own column.",
     ("name", "ticker", "symbol", "underlying", "commodity"),
 )
-DISCOUNTS = ("discount factor", "discount factors", "discount", "df", "disc factor")
+DISCOUNTS = ("discount factor", "discount factors", "df")
 STRIKES = {"delta", "deltas", "moneyness", "strike", "strikes"}
 SMILE = Foreign(
-    lambda said, cells: bool(said & STRIKES),
+    lambda said, cells: any(word in STRIKES or re.fullmatch(r"\d\dd?[pc]", word) for word in said),
     "deltas, moneyness and strikes are no times and no assets: give such a table as smile",
 )
+VARIANCE = Foreign(headed("variance"), "a curve takes no variances: give volatilities")
 
 
 def _curve(what: str, kind: Number, meaning: str, *headings: str) -> Schema:
     value = Column("value", dataclasses.replace(kind, gaps=True), meaning, headings, optional_cells=True)
-    return Schema(f"{what} curve", what, (WHEN, WHOSE, value), (SMILE,))
+    return Schema(f"{what} curve", what, (WHEN, WHOSE, value), (SMILE, VARIANCE))
 
 
 SCHEMAS = {
@@ -70,7 +72,8 @@ def read_curve(
         return _read_rates(source, today), names
     panel = Panel.read(source, SCHEMAS[source.key], names or ())
     if not panel.nameless:
-        panel.table.schema.refuse_foreign(panel.table.header, panel.table.others)
+        unnamed = {title: () for title in panel.table.others if title not in (names or ())}
+        panel.table.schema.refuse_foreign(panel.table.header, unnamed)
     if panel.nameless and len(names or [""]) == 1:
         rows = list(panel.places)
     else:
@@ -109,8 +112,8 @@ def _read_rates(source: Source, today: str | None) -> dict[str, Any]:
         raise ValueError(
             f"{panel.path} has the curves {', '.join(labels[:12])}: keep one column of zero rates"
         )
-    title = heading(table.header.cell(panel.places[labels[0]])).name
-    discounts = key in source.columns or title in (heading(each).name for each in DISCOUNTS)
+    said = said_by(table.header.cell(panel.places[labels[0]]))
+    discounts = key in source.columns or (bool(said & {"df", "discount", "factor"}) and "rate" not in said)
     if discounts:
         factor = dataclasses.replace(table.column("value"), type=dataclasses.replace(NUMBER, gaps=True))
         table.schema = dataclasses.replace(table.schema.adding(factor), rows="discount factor")
@@ -131,7 +134,7 @@ def _zero_rates(factors: Series, today: str | None, days_a_year: float, path: st
             if isinstance(time, str)
             else time
         )
-        if not 0 < factor < 2 or (years <= 0 and abs(factor - 1) > 1e-12):
+        if not factor > 0 or abs(math.log(factor)) > max(years, 1e-12):  # a rate of over 100%
             raise ValueError(f"{path}: {factor:g} at {time} is no discount factor as of today, such as 0.96")
         if years > 0:
             rates[time] = round(-math.log(factor) / float(years), 14) + 0.0

@@ -34,20 +34,24 @@ UNITS = (
     Unit(r"weeks?|wks?|w", Measure.DAYS, 7),
     Unit(r"months?|mos?|mths?", Measure.YEARS, 1 / 12),
     Unit(r"years?|yrs?|y", Measure.YEARS),
-    Unit(r"thousands?|1?000s?|k(b|bbls?|t|mt|gal|usd|eur|gbp)?", Measure.MULTIPLE, 1e3),
+    Unit(r"thousands?|x?1?000s?|k(b|bbls?|t|mt|gal|usd|eur|gbp)?", Measure.MULTIPLE, 1e3),
     Unit(r"millions?|mio|ml?n|mm(bbls?|usd)?", Measure.MULTIPLE, 1e6),
     Unit(r"¢|c|cts?|cents?|usc|cpg|p|pence|gbx", Measure.CENTS),
     Unit(r"[$€£¥]|us|usd|eur|gbp|jpy|chf|cad|aud|cny|dollars?|euros?|ccy", Measure.MONEY),
     Unit(r"bbls?|barrels?|gal(lon)?s?|m?t|ton(ne)?s?|mmbtu|mwh|therms?|oz|lbs?|bu(shels?)?", Measure.GOODS),
+    Unit(r"kg|m3|lit(re|er)s?|gj|[kg]wh|dth|tce|troy|metric", Measure.GOODS),
     Unit(r"lots|contracts", Measure.LOTS),
     # M is a thousand barrels, but a million dollars.
     Unit(r"bps?|basispoints?|m|mb(bls?|d)?|k?bpd|kbd|bn|billions?|daily|weekly|monthly", Measure.UNREAD),
     Unit(r"(business|trading|working)days?|hours|quarters", Measure.UNREAD),
+    Unit(r"signed|abs|net|gross|total", Measure.PLAIN),
     Unit(r"in|of|per|pa|annual(i[sz]ed)?|decimal|fraction|units?|shares|date|calendar", Measure.PLAIN),
 )
 # Words that are one unit, or with a number no unit at all, as in "Vol (30 day)".
 COMPOUND = re.compile(r"\b(basis|business|trading|working|\d+)[ _-]+((point|day|week|month|year)s?)\b", re.I)
 DATE_FORMAT = re.compile(r"\b(d{1,2}\W?m{1,4}\W?y{1,4}|m{1,4}\W?d{1,2}\W?y{1,4}|y{2,4}\W?mm\W?dd)\b", re.I)
+# These stay in a name: "Expiry month" is no expiry, and "Total quantity" is not the quantity of a row.
+NAMING = {"day", "month", "year", "date", "abs", "net", "gross", "total", "shares", "unit", "units"}
 BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
 TOKEN = re.compile(r"[%$€£¥¢]|[^\W_]+")
 # What a unit is counted per. A single letter is a unit only here or in brackets.
@@ -91,9 +95,7 @@ def heading(text: str, of_asset: bool = False) -> Heading:
     for token in tokens:
         if (unit := unit_of(token)) and (len(token) > 1 or not token.isalpha() or per):
             units[token] = unit
-    stem = "".join(
-        token for token in tokens if token not in units or token in ("day", "month", "year", "date")
-    )
+    stem = "".join(token for token in tokens if token not in units or token in NAMING)
     order = {"d": True, "m": False}.get(found[0][0].lower()) if (found := DATE_FORMAT.search(text)) else None
     return Heading(text, "".join(words(text)), stem, units | per, tuple(remarks), order)
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from sweep._tables import dates
-from sweep._tables.cells import PRICE
+from sweep._tables.cells import PRICE, Time
 from sweep._tables.columns import TOP
 from sweep._tables.curves import WHEN, WHOSE, in_use
 from sweep._tables.headings import folded, heading
@@ -18,7 +18,17 @@ from sweep._tables.typed import is_frame
 Prices = dict[str, float]
 """An asset's prices by day, in ISO form, with NaN where a cell has none."""
 
-CLOSES = ("adj close", "adjusted close", "close", "close last", "price", "settle", "last", "px last")
+CLOSES = (
+    "adj close",
+    "adjusted close",
+    "close",
+    "close last",
+    "price",
+    "settle",
+    "last",
+    "px last",
+    "zamkniecie",
+)
 # What vendors give beside the close. It is left out without a word.
 BAR: tuple[str, ...] = (
     "open",
@@ -31,15 +41,27 @@ BAR: tuple[str, ...] = (
     "stock splits",
     "capital gains",
 )
-BAR += ("open interest", "open int", "repaired")
+BAR += ("open interest", "open int", "repaired", "per", "time")
+BAR += ("otwarcie", "najwyzszy", "najnizszy", "wolumen")  # Stooq, in Polish
 HISTORY = Schema(
     "price history",
     "price",
     (
         dataclasses.replace(
             WHEN,
+            type=Time("a date, or a month such as Jan 2025", months=True),
             meaning="By default the first column.",
-            headings=("date", "dates", "observation date", "datetime", "day", "time", "times"),
+            headings=(
+                "date",
+                "dates",
+                "observation date",
+                "datetime",
+                "day",
+                "week of",
+                "month",
+                "time",
+                "times",
+            ),
         ),
         WHOSE,
         Column(

@@ -5,13 +5,14 @@ import math
 import statistics
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 from sweep._tables import dates
 from sweep._tables.columns import TOP, Columns
-from sweep._tables.headings import folded, heading, is_unit
+from sweep._tables.headings import Measure, folded, heading, is_unit
 from sweep._tables.matching import Matcher
 from sweep._tables.rows import Row, read_rows
-from sweep._tables.schema import Schema
+from sweep._tables.schema import Schema, said_by
 from sweep._tables.source import Source
 
 Series = dict[dates.Time, float]
@@ -108,7 +109,10 @@ def not_among(name: str, panels: Collection[Panel]) -> ValueError:
     labels = [label for panel in panels for label in panel.places]
     shown = ", ".join(labels[:12]) + (", ..." if len(labels) > 12 else "")
     paths = ", ".join(panel.path for panel in panels)
-    return ValueError(f"{paths}: {name!r} is not among its assets ({shown}): spell it the same")
+    mend = "spell it the same"
+    if all(len(panel.places) == 1 and panel.table.source.key == "history" for panel in panels):
+        mend += f', or write history = {{ {name} = "{Path(paths.rpartition(", ")[2]).name}" }}'
+    return ValueError(f"{paths}: {name!r} is not among its assets ({shown}): {mend}")
 
 
 def _is_panel(rows: list[Row]) -> bool:
@@ -131,34 +135,49 @@ def _header(rows: list[Row], matcher: Matcher) -> Row:
 
 def _has_times_across(table: Columns) -> bool:
     across = [title for title in table.header.cells[1:] if dates.is_time(title)]
-    if "time" in table.at:  # as in a day's row of a table of rates by tenor
-        return len(across) == len(table.header.cells) - 1 > 1 and all(map(dates.is_tenor, across))
-    return bool(across) and ("asset" in table.at or not dates.is_time(table.body[-1].cells[0]))
+    if not across or table.at.get("time", 0) != 0:
+        return False
+    is_a_days_row = len(across) == len(table.header.cells) - 1 > 1 and all(map(dates.is_tenor, across))
+    return (
+        is_a_days_row
+        or ("asset" in table.at and "time" not in table.at)
+        or not dates.is_time(table.body[-1].cells[0])
+    )
 
 
 def _melted(table: Columns) -> Columns:
-    """A table with a row per asset, as one with a row per time and asset."""
+    """A table with a row per asset, as one with a row per time and asset. Its corner may hold their units."""
     who, header = table.at.get("asset", 0), table.header
-    table.schema.refuse_foreign(header, [header.cell(who)])
+    table.schema.refuse_foreign(header, {header.cell(who): ()})
     places = [at for at in range(len(header.cells)) if at != who and at not in table.set_aside]
     body = [
         dataclasses.replace(row, cells=[row.cell(who), header.cells[at], row.cell(at)])
         for row in table.body
         for at in places
     ]
+    units = {1: "", 2: ""}
+    for word, unit in heading(header.cell(who)).units.items():
+        if unit.measure is not Measure.PLAIN:
+            units[1 if unit.measure in (Measure.DAYS, Measure.YEARS) else 2] += f"{word} "
     header = dataclasses.replace(header, cells=[header.cell(who), "headings", "cells"])
-    at = {"asset": 0, "time": 1, "value": 2}
-    return dataclasses.replace(table, header=header, body=body, at=at, set_aside=set())
+    at, units = {"asset": 0, "time": 1, "value": 2}, {place: text.strip() for place, text in units.items()}
+    return dataclasses.replace(table, header=header, body=body, at=at, set_aside=set(), units=units)
 
 
 def _take_first_as_time(table: Columns) -> None:
-    """Dates and tenors show what they are. Bare numbers are years only if their heading says nothing else."""
-    at = next(at for at in range(len(table.header.cells) + 1) if at != table.at.get("asset"))
+    """Dates and tenors show what they are. Bare numbers are times if their heading is blank or says so."""
+    at = 1 if table.at.get("asset") == 0 else 0
     title = table.header.cell(at)
-    table.schema.refuse_foreign(table.header, [title])
+    table.schema.refuse_foreign(table.header, {title: ()})
     table.at = {key: place for key, place in table.at.items() if place != at} | {"time": at}
-    if heading(title).stem and all(map(dates.is_years, table.cells(at))):
-        table.doubt("time", f"{title!r} is no known heading of times")
+    said, found = said_by(title) - {"unnamed", "index"}, heading(title)
+    timely = (
+        said & {"time", *table.column("time").headings}
+        or found.states(Measure.DAYS)
+        or found.states(Measure.YEARS)
+    )
+    if said and not timely and all(map(dates.is_years, table.cells(at))):
+        table.doubt("time", f"{title!r} is no known heading of times, which would be in years", refuse=True)
 
 
 def _value_places(table: Columns) -> dict[str, int]:

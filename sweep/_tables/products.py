@@ -1,6 +1,9 @@
 """The product that a cell names, whatever its column is headed."""
 
 import re
+from collections.abc import Collection
+
+from sweep._tables.cells import TRUTH
 
 AVERAGE, EUROPEAN, STRIP, OTHER = "average", "European", "strip", "other"
 
@@ -10,30 +13,36 @@ PRODUCTS = (
     (
         OTHER,
         r"swaps?|swaptions?|(worst|best) ?of|rainbow|knock ?(in|out)|look ?back|auto ?call\w*|cliquet"
-        r"|(average|floating) strike|accumulator|one touch",
-        r"american|bermudan?|digital|binary|barrier|geometric",
+        r"|(average|floating) strike|accumulator|one touch|(up|down) and (in|out)|or nothing",
+        r"american|amer|bermudan?|digital|binary|barrier|geometric",
     ),
     (STRIP, r"strips?", r"strips?"),
     (AVERAGE, r"t?apos?|(average|avg) (price|rate)", r"asians?|average|avg"),
     (EUROPEAN, r"bullet", r"european"),
 )
 INSTRUMENT = r"\b(opt|options?|calls?|puts?|style|exercise|spread|basket|crack|vanilla|on|\w*\d\w*)\b"
+CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+ANY = re.compile("|".join(pattern for _, *patterns in PRODUCTS for pattern in patterns))
 
 
-def product_named(cell: str) -> str | None:
-    """The kind of product that a cell names, if any.
+def products_in(title: str, cells: Collection[str], assets: Collection[str]) -> dict[str, str]:
+    """The product that each cell of a column names. A cell that says yes names that of its heading."""
+    texts = {cell: title if TRUTH.get(cell.lower()) else cell for cell in cells}
+    if "strike" in title.lower():
+        texts = {cell: f"{text} strike" for cell, text in texts.items()}
+    return {cell: product for cell, text in texts.items() if (product := product_named(text, assets))}
+
+
+def product_named(cell: str, assets: Collection[str] = ()) -> str | None:
+    """The kind of product that a cell names, if any. It may also name one of the `assets`, in lower case.
 
     >>> [product_named(cell) for cell in ("WTI APO", "Worst-of", "AmericanOption", "American Airlines")]
     ['average', 'other', 'other', None]
     """
-    text = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()))
-    if not ANY.search(text):
+    if not ANY.search(text := " ".join(re.findall(r"[^\W_]+", CAPITAL.sub(" ", cell).lower()))):
         return None
-    end = r"\b" if re.search(INSTRUMENT, text) else "$"
+    end = r"\b" if re.search(INSTRUMENT, text) or any(word in assets for word in text.split()) else "$"
     for product, certain, doubtful in PRODUCTS:
         if re.search(rf"\b({certain})\b|(?<!north )(?<!south )(?<!latin )\b({doubtful}){end}", text):
             return product
     return None
-
-
-ANY = re.compile("|".join(pattern for _, *patterns in PRODUCTS for pattern in patterns))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
@@ -66,11 +66,13 @@ class Schema:
         merged = self.by_name | {column.name: column for column in columns}
         return dataclasses.replace(self, columns=tuple(merged.values()))
 
-    def refuse_foreign(self, header: Row, titles: Iterable[str], settled: Collection[str] = ()) -> None:
-        """Refuse a heading that suggests what such a table cannot give."""
-        for title in titles:
+    def refuse_foreign(
+        self, header: Row, columns: Mapping[str, Collection[str]], settled: Collection[str] = ()
+    ) -> None:
+        """Refuse a column whose heading or cells suggest what such a table cannot give."""
+        for title, cells in columns.items():
             for suspect, reason, unless in self.foreign:
-                if set(settled).isdisjoint(unless) and suspect(said_by(title), ()):
+                if set(settled).isdisjoint(unless) and suspect(said_by(title), cells):
                     mend = f'To leave it out, write columns = {{ ignore = ["{title}"] }}'
                     raise header.error(f"the column {title!r} is not read, and {reason}. {mend}")
 

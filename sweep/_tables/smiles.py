@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 from pricing import InputError
 from pricing._for_sweep import point_of, smiles_of
 from sweep._tables.cells import NUMBER, TEXT, TIME, VOLATILITY, CellType, Conventions, Parser
-from sweep._tables.columns import Columns, Source, read_table
+from sweep._tables.columns import Columns, read_table
 from sweep._tables.headings import BRACKETS, Heading, Measure
 from sweep._tables.numbers import readings
 from sweep._tables.schema import Column, Schema
+from sweep._tables.source import Source
 
 AXES = ("strike", "moneyness", "delta")
 SVI = ("a", "b", "rho", "m", "sigma")

@@ -22,7 +22,7 @@ from sweep._tables.cells import (
     Parser,
 )
 from sweep._tables.futures import CONTRACT_HEADINGS
-from sweep._tables.headings import Heading, Measure
+from sweep._tables.headings import Heading, Measure, heading
 from sweep._tables.initials import INITIAL_HEADINGS
 from sweep._tables.products import AVERAGE, EUROPEAN
 from sweep._tables.schema import Column, Foreign, Schema, headed
@@ -48,6 +48,21 @@ def _count(cell: str) -> int:
     if not (found := re.fullmatch(r"(\d+)(\.0*)?", cell)):
         raise ValueError(f"{cell!r} is no whole number")
     return int(found[1])
+
+
+def _units_in(said: set[str], cells: Collection[str], measure: Measure) -> bool:
+    """Whether a column such as ``UoM`` states a unit of that measure."""
+    return bool(said & {"unit", "units", "uom"}) and any(
+        heading(f"({cell})").states(measure) for cell in cells
+    )
+
+
+def _states_scale(said: set[str], cells: Collection[str]) -> bool:
+    return _units_in(said, cells, Measure.MULTIPLE) or _units_in(said, cells, Measure.CENTS)
+
+
+def _may_be_multiplier(said: set[str], cells: Collection[str]) -> bool:
+    return "multiplier" in said or {"per", "lot"} <= said or _units_in(said, cells, Measure.LOTS)
 
 
 COUNT = CellType("a whole number", _count)
@@ -108,7 +123,7 @@ OF_TRADE = (
         dataclasses.replace(SIZE, measures=(*AMOUNTS, Measure.LOTS)),
         "Units in a lot. It multiplies the quantity, unless that is headed with a unit such as `bbl`.",
         ("contract multiplier", "contract size", "lot size"),
-        suspect=headed("multiplier"),
+        suspect=_may_be_multiplier,
     ),
     Column("notional", SIZE, "The quantity of a trade whose legs have `initial` fixings.", ("nominal",)),
     Column(
@@ -122,7 +137,10 @@ OF_TRADE = (
     Column("trade_side", SIDE, "The sign of the quantity."),
     Column(
         "style",
-        Choice("European or Asian", meanings=dict.fromkeys(EUROPEAN_WORDS, EUROPEAN) | AVERAGES),
+        Choice(
+            "European or Asian",
+            meanings=dict.fromkeys(EUROPEAN_WORDS, EUROPEAN) | AVERAGES | {"vanilla": None},
+        ),
         "Must agree with the legs: an Asian option has an average, and a European one has none.",
         ("option style",),
     ),
@@ -256,6 +274,10 @@ TRADES = Schema(
                 bool(said & MARKET) and said <= MARKET | {"leg", "implied", "price", "interest", "yield"}
             ),
             "holds market data, which a book takes from [base] alone",
+        ),
+        Foreign(
+            _states_scale,
+            "gives a unit that changes another column's numbers: put it in that column's heading",
         ),
         Foreign(
             headed("barrier", "knock", "knockout", "rebate", "digital", "cap", "floor"),

@@ -177,7 +177,8 @@ def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
             trade.refuse(f"{terms:,} fixings to come are more than the limit of {limits.TERMS:,}")
         if trade.products and not trade.faults:
             _in_products(trade, trade.products, [found.forms[leg["schedule"]] for _, leg in trade.legs])
-        if terms > len(trade.legs) > 1 and "strip" not in trade.values:
+        scheduled = sum("start" in leg or "fixing_times" in leg for _, leg in trade.legs)
+        if scheduled > 1 and "strip" not in trade.values:
             _in_periods(trade)
     return found
 
@@ -222,13 +223,14 @@ def _in_products(trade: Trade, named: Mapping[str, str], forms: list[Form]) -> N
 
 def _in_periods(trade: Trade) -> None:
     """Note rows on one asset and side over successive periods, unless their weights make them one average."""
-    alike: dict[tuple[str, bool], list[Leg]] = {}
+    alike: dict[tuple[Any, ...], list[tuple[Any, Any, float]]] = {}
     for _, leg in trade.legs:
-        if "start" in leg and "end" in leg:
-            alike.setdefault((leg["asset"], leg["weight"] > 0), []).append(leg)
-    for (asset, _), legs in alike.items():
-        successive = min(leg["end"] for leg in legs) < max(leg["start"] for leg in legs)
-        if successive and abs(sum(leg["weight"] for leg in legs)) > 1.01:
+        if times := leg.get("fixing_times") or [leg[key] for key in ("start", "end") if key in leg]:
+            key = leg["asset"], leg["weight"] > 0, type(times[0]), type(times[-1])
+            alike.setdefault(key, []).append((times[0], times[-1], leg["weight"]))
+    for (asset, _, first, last), legs in alike.items():
+        starts, ends, weights = zip(*legs, strict=True)
+        if first is last and min(ends) < max(starts) and abs(sum(weights)) > 1.01:
             trade.refuse(
                 f"its {len(legs)} rows on {asset} over successive periods would be one option on their sum: "
                 f'{AS_STRIP}, or "none" if the sum is meant'

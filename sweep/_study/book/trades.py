@@ -1,6 +1,7 @@
 """From the rows of a trade table to trades, each with whatever is wrong with it."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,12 +11,12 @@ from sweep._study.book.header import is_wide
 from sweep._study.book.strips import MONTHS, OF_PART, gather_parts
 from sweep._tables import unread
 from sweep._tables.cells import Parser
-from sweep._tables.columns import Columns
+from sweep._tables.columns import Columns, remedy
 from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
-from sweep._tables.products import OTHER, product_named
+from sweep._tables.products import OTHER, products_in
 from sweep._tables.rows import Row
-from sweep._tables.trades import LABELS, STRIPS
+from sweep._tables.trades import STRIPS, TRADES
 
 MOST_TRADES = 200_000
 Leg = dict[str, Any]
@@ -245,12 +246,19 @@ def _signed(trade: Trade, line: int, key: str, size: float, side: int | None) ->
 
 def _read_products(table: Columns, trades: list[Trade]) -> None:
     """Note the products that a trade's style, its labels and its unread cells name."""
-    own = {column.name for column in LABELS}
-    places = [*table.others.values(), *(at for name, at in table.labels.items() if name not in own)]
+    own = {at for name, at in table.labels.items() if name in TRADES.by_name}
+    places = set(range(len(table.header.cells))) - {*table.at.values(), *table.set_aside, *own}
+    named = {at for key, at in table.at.items() if split_key(key)[0] == "asset"}
+    assets = {cell.lower() for at in named for cell in set(table.cells(at))} if places else set()
     columns = {}
-    for at in (at for at in places if at not in table.at.values()):
-        if products := {cell: product for cell in set(table.cells(at)) if (product := product_named(cell))}:
+    for at in sorted(places):
+        if products := products_in(table.header.cell(at), cells := set(table.cells(at)), assets):
             columns[at] = products
+        if "kind" not in table.at and (other := _other_kind(cells, trades[0].values["kind"])):
+            title = table.header.cell(at)
+            raise table.header.error(
+                f"{other!r} under {title!r} is not the study's kind. {remedy('kind', title)}"
+            )
     styles = {key: table.at[key] for key in ("style", "exercise") if key in table.at}
     for trade in trades if columns or styles else ():
         found = [(trade.values.get(key), trade.rows[0], at) for key, at in styles.items()]
@@ -265,6 +273,11 @@ def _read_products(table: Columns, trades: list[Trade]) -> None:
                 f"{trade.products[OTHER]} is no European or average-price option on a sum, so it cannot be "
                 "priced: remove the trade, or ignore the column if it means something else"
             )
+
+
+def _other_kind(cells: set[str], kind: str) -> str | None:
+    other = re.compile(rf"\b{'put' if kind == 'call' else 'call'}( option)?$", re.IGNORECASE)
+    return next(filter(other.search, sorted(cells)), None)
 
 
 def _check_signs(table: Columns, trades: list[Trade]) -> None:

@@ -143,6 +143,12 @@ def test_periods_a_year_come_from_the_dates(days, periods):
     assert volatility == pytest.approx(RETURNS.wti.std() * periods**0.5)
 
 
+def test_a_history_by_months(file):
+    monthly = PRICES.wti.set_axis(pd.date_range("2020-01-01", periods=60, freq="MS"))
+    found = base(history=file(monthly.to_csv(index_label="Month", date_format="%b %Y")))
+    assert found["volatility"] == pytest.approx([RETURNS.wti.std() * 12**0.5])
+
+
 def test_a_split_is_named():
     assert not loaded(history=bars(PRICES.wti)).notes["warnings"]
     [warning] = loaded(history=bars(PRICES.wti).drop(columns="Adj Close")).notes["warnings"]
@@ -164,6 +170,8 @@ def test_a_legs_past_fixings_come_from_the_history():
         "Tenor (months),vol\n2.4,0.4\n6,0.35\n12,0.3",
         "days,vol\n73,0.4\n182.5,0.35\n365,0.3",
         "time,oil\nmonths,%\n2.4,40\n6,35\n12,30",
+        "Months to expiry,vol\n2.4,0.4\n6,0.35\n12,0.3",
+        "Tenor (months),2.4,6,12\noil,0.4,0.35,0.3",
         "asset,73D,6M,1Y\noil,40%,35%,30%",
     ],
 )
@@ -176,7 +184,7 @@ def test_tenors_and_units_of_a_curve(file, text):
     "text",
     [
         f"years,Discount Factor\n0,1\n1,{math.exp(-0.04)}\n2,{math.exp(-0.1)}",
-        f"date,DF\n2027-01-01,{math.exp(-0.04)}\n2028-01-01,{math.exp(-0.1)}",
+        f"date,USD SOFR DF\n2027-01-01,{math.exp(-0.04)}\n2028-01-01,{math.exp(-0.1)}",
         "Date,1 Yr,2 Yr\n2026-01-01,4%,5%",
     ],
 )
@@ -191,6 +199,9 @@ def test_rates_from_discount_factors_and_tenors(file, text):
         ("volatility_curve", "delta,vol\n0.25,0.3\n0.5,0.28", "give such a table as smile"),
         ("volatility_curve", "Moneyness,vol\n0.9,0.3\n1.1,0.28", "give such a table as smile"),
         ("volatility_curve", "expiry,strike,vol\n0.5,90,0.3\n1,90,0.28", "give such a table as smile"),
+        ("volatility_curve", "expiry,25P,ATM\n1,0.3,0.28", "give such a table as smile"),
+        ("volatility_curve", "expiry,variance\n1,0.09", "no variances"),
+        ("rate_curve", "years,discount\n1,0.04", "is no discount factor"),
         ("volatility_curve", "x,vol\n0.9,0.3\n1.1,0.28", "'x' is no known heading of times"),
         ("volatility_curve", "expiry,oil (%)\n0.5,0.36\n1,0.33", "looks like a fraction"),
         ("volatility_curve", "expiry,oil\n0.5,36\n1,33", "write 36% or 0.36"),

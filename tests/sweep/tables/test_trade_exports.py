@@ -60,6 +60,9 @@ def test_sizes(size):
         ({"Quantity (lots)": 25}, "no column 'multiplier'"),
         ({"Quantity (Mbbl)": 25}, "the unit 'mbbl'"),
         ({"Quantity (bbl/month)": 25}, "the unit 'per month'"),
+        ({"Quantity (cargoes)": 2}, "'cargoes' in .* is no known unit"),
+        ({"Qty": 25, "UoM": "kbbl"}, "put it in that column's heading"),
+        ({"Qty": 25, "Unit": "Lots"}, "may hold the multiplier"),
         ({"Lots": 25}, "may hold the quantity"),
         ({"Notional": 1e6}, "only beside initial fixings"),
         ({"Strike": None, "Strike (c/gal)": 245}, "is cents"),
@@ -101,6 +104,8 @@ def test_a_row_of_units(file):
     [
         ("WTI APO", "is an average, and no leg has one"),
         ("Asian", "is an average, and no leg has one"),
+        ("Asian CL", "is an average, and no leg has one"),
+        ("Up-and-out call", "cannot be priced"),
         ("Swap", "cannot be priced"),
         ("American Option", "cannot be priced"),
         ("DIGITAL_CALL", "cannot be priced"),
@@ -120,6 +125,15 @@ def test_a_name_is_no_product(cell):
     assert product_named(cell) is None
 
 
+def test_a_heading_and_its_cell_may_name_a_product_together():
+    assert len(book({"American": "N", "Strike Type": "Fixed"})) == 1
+    for cells in ({"American": "Y"}, {"Strike Type": "Floating"}):
+        with pytest.raises(StudyError, match="cannot be priced"):
+            book(cells)
+    with pytest.raises(StudyError, match="'CL Put' under 'Product' is not the study's kind"):
+        book({"Call/Put": None, "Product": "CL Put"}, base={"kind": "call"})
+
+
 def test_a_style_agrees_with_the_schedule():
     for agreed in ({"Style": "Asian"}, {"Exercise": "European"}, {"Style": "European", "Product": "APO"}):
         assert book(FEBRUARY | agreed)["n_terms"] == [20]
@@ -135,6 +149,8 @@ def test_successive_periods_are_not_summed_unasked():
 
     with pytest.raises(StudyError, match="successive periods.*strip"):
         book(*months(1, 1))
+    with pytest.raises(StudyError, match="successive periods.*strip"):
+        book(*({"Fixing date": day, "Weight": 1} for day in FEBRUARY.values()))
     for weights in ((0.5, 0.5), (1, -1)):  # one average, and a calendar spread
         assert book(*months(*weights))["weight"].tolist() == list(weights)
 
@@ -237,8 +253,9 @@ def test_a_strict_study_leaves_no_filled_column_out_unasked():
         book(row, top=strict)
     for options in ({"labels": ["Trader"]}, {"columns": {"ignore": "Trader"}}):
         assert not load(study(row, top=strict, **options)).notes["warnings"]
-    with pytest.raises(StudyError, match="'gross' in 'Qty .gross.' is no known unit"):
-        book({"Qty (gross)": 5}, top=strict)
+    assert load(study({"Strike": None, "Strike (fixed)": 5})).notes["warnings"]
+    with pytest.raises(StudyError, match="'fixed' in 'Strike .fixed.' is no known unit"):
+        book({"Strike": None, "Strike (fixed)": 5}, top=strict)
 
 
 def test_totals_become_quotes_of_one_unit():
