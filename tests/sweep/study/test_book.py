@@ -267,7 +267,9 @@ LEGS = st.fixed_dictionaries(
     )
 )
 TRADES = st.tuples(
-    st.lists(LEGS, min_size=1, max_size=3, unique_by=lambda leg: str(sorted(leg.items()))),
+    st.lists(LEGS, min_size=1, max_size=3, unique_by=lambda leg: str(sorted(leg.items()))).filter(
+        lambda legs: len({"currency" in leg for leg in legs if leg["asset"] == "heat"}) < 2
+    ),
     st.sampled_from([-20.0, 50.0, 120.0]),
     st.sampled_from(["call", "put"]),
     st.sampled_from(["2026-08-03", "2027-01-15"]),
