@@ -10,7 +10,7 @@ from pricing._labels import align, checked_names
 from pricing._method import SMILE, Method, Quotes, unpriced
 from pricing._methods.moments.three_moments import describe
 from pricing._models.base import FX_MODES, Model
-from pricing._models.futures.table import FuturesTable
+from pricing._models.futures.table import FuturesTable, commodity_in
 from pricing._models.law import Offer
 from pricing._models.registry import MODELS, expense
 from pricing._models.registry import VERSIONS as MODEL_VERSIONS
@@ -30,6 +30,7 @@ from pricing._sources import citations
 from pricing._terms.batch import Batch
 from pricing._terms.rolls import count_contracts
 from pricing._terms.smiles import beyond_quotes
+from pricing._terms.strip import parts_of
 from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, Indices, Mask, choose, suggest
 from pricing._unit_warnings import unit_warnings
 
@@ -57,6 +58,8 @@ __all__ = [
     "FuturesTable",
     "count_contracts",
     "period_days",
+    "commodity_in",
+    "parts_of",
     "Indices",
     "Mask",
     "Method",

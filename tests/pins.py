@@ -14,11 +14,12 @@ import numpy as np
 
 import pricing
 import sweep
-from pricing import GBM, HuangKou, Leg, MeanReverting, Option
+from pricing import GBM, Futures, HuangKou, Leg, MeanReverting, Option
 from pricing._models.registry import MODELS, VERSIONS
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._registry import lookup
 from sweep._study.scenarios.markets import SCENARIO_VERSION
+from testbed.futures import TODAY, curve
 
 FOLDER = Path(__file__).parent / "data" / "pins"
 NAMES = (*pricing.METHODS, "reference", "scenarios")
@@ -78,6 +79,14 @@ OPTIONS = {
     "legs": Option(legs=LEGS, strike=[25, 40], maturity=0.7),
 }
 """What is priced under each model."""
+TWO_MONTHS = {"start": "2026-11-01", "end": "2026-12-31", "frequency": "weekly"}
+ROLLING = [Leg("brent", 1, roll_days=1, **TWO_MONTHS), Leg("wti", -1, **TWO_MONTHS)]
+CURVE_SHAPE = {
+    "correlation": 0.9,
+    "correlation_decay": 0.1,
+    "volatility_decay": 1,
+    "far_volatility_ratio": 0.5,
+}
 LOGNORMAL = {
     "curves": (OPTIONS["legs"], GBM(correlation=0.45, **CURVES)),
     "shift": (OPTIONS["european"], GBM(**TWO, shift=[20, 5])),
@@ -86,6 +95,10 @@ LOGNORMAL = {
         GBM(**TWO),
     ),
     "converted": (Option(legs=CONVERTED, strike=[1900, 2600], maturity=1.0), GBM(**FOUR)),
+    "futures": (
+        Option(legs=ROLLING, strike=[3, 6], strip="monthly", valuation_date=TODAY),
+        Futures(futures=curve("wti", 6) + curve("brent", 6, 75, lead=2, day=28), **CURVE_SHAPE),
+    ),
 }
 GENERATED = {"maturity": 1.5, "rate": 0.02, "weight_decay": 0.8, "volatility_spread": 0.3, "moneyness": 0.5}
 STUDIES = {

@@ -281,6 +281,10 @@ class Model(Stackable, Law):
             return local * (self.fx_spot[:, None] * growth)[:, None, :]
         return local
 
+    def constant_forwards(self) -> Array | None:
+        """The forwards ``(M, n)``, if they are the same at all times."""
+        return None
+
     def weighted_forwards(self, weights: Array, times: Array) -> Array:
         """The signed forwards ``(M, N)`` of the terms of an average over the fixings."""
         terms = self.forwards(times) * (weights / times.shape[1])[:, :, None]

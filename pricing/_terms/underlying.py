@@ -162,6 +162,8 @@ class Fixings:
         return self.weights * self.unit_forwards(model)
 
     def unit_forwards(self, model: Model) -> Array:
+        if (constant := model.constant_forwards()) is not None and (self.leg_currencies < 0).all():
+            return constant.take(self.assets, axis=1)
         prices = model.forwards(self.grid).reshape(len(self.grid), -1)
         forwards = self.at_nodes(prices)
         forwards[:, self.converted] *= _gather(prices, self.nodes(self.currencies, self.converted))

@@ -18,7 +18,7 @@ def show(
         Path | None, typer.Option("--out", "-o", metavar="FILE.toml", help="Write a study of this scenario.")
     ] = None,
 ) -> None:
-    """Show one scenario with the prices and Greeks of every method side by side."""
+    """Show one scenario with the prices and Greeks of every method side by side, and a strip's parts."""
     import tomli_w
 
     from sweep._present.tables.output import say
@@ -32,9 +32,17 @@ def show(
         )
     cell, study = pick(open_store(store), where or [])
     for key, value in study["base"].items():
+        if key == "futures":
+            value = f"a table of {len(value):,} contracts"
         print(textwrap.shorten(f"{key} = {value}", 160, placeholder=" ..."))
     print()
     say(scenario(cell))
+    if "strip" in study["base"]:
+        from sweep._engine.direct import price_parts
+        from sweep._present.tables.futures import strip_parts
+        from sweep._study.study_file.load import build
+
+        say(strip_parts(price_parts(build(study))))
     if out is not None:
         out.write_text(tomli_w.dumps(study), encoding="utf-8")
         print(f"Wrote {out}", file=sys.stderr)

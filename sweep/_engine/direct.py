@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pricing import Status
-from pricing._for_sweep import Batch, Run
+from pricing._for_sweep import Batch, Run, lookup, parts_of
 from sweep._engine.pricers.measure import Outcome, Request
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.pricers.quoted import look_up
@@ -76,6 +76,26 @@ def price_here(
     for scenario in found:
         scenario.prices = scenario.prices or [Priced(each.label, Status.INVALID_SCENARIO) for each in pricers]
     return found, list(dict.fromkeys(notes))
+
+
+def price_parts(study: Study) -> list[dict[str, Any]]:
+    """The options of the strip that is a study's one scenario, each with its price by ``auto``."""
+    (group,) = scenarios(study, Points.of((), {}), Points.of((), {}))
+    if isinstance(group, Invalid):
+        return []
+    auto, rows = lookup("auto"), []
+    for label, share, batch, _ in parts_of(group.batch):
+        with one_thread():
+            quotes = auto.quote(batch, auto.configure({}))
+        numbers = {
+            "years": batch.maturity,
+            "forward": batch.forwards.sum(axis=1) + batch.known,
+            "strike": batch.contract_strikes,
+            "price": quotes.values,
+            "estimate": quotes.errors(),
+        }
+        rows.append({"part": label, "share": share} | {key: value.item() for key, value in numbers.items()})
+    return rows
 
 
 def _place(study: Study, markets: Points, market: int, columns: Points, column: int) -> dict[str, Any]:

@@ -55,6 +55,9 @@ class FuturesContracts(GBM):
         quoted = np.array([*(each.volatilities[0] for each in surfaces.members), 0.0])[surfaces.index]
         return self.replace(volatility=np.where(surfaces.index < 0, self.volatility, surfaces.scale * quoted))
 
+    def constant_forwards(self) -> Array:
+        return self.levels()
+
     def correlation_slopes(self) -> Array:
         apart = self.commodity[:, :, None] != self.commodity[:, None, :]
         return apart * decay_between(self.delivery, self.correlation_decay)

@@ -17,6 +17,7 @@ from sweep._engine.pricers.measure import tally
 UNSEEN = (
     "the contract has legs, curves, shifts or normal prices: a function that reads those sets legs = True"
 )
+DECAYING = "the futures have a volatility_decay: a function that reads it sets futures = True"
 SMILED = 'the market has a smile: give the method smile = "atm" or "moneyness"'
 
 Prices = tuple[Array, Codes, Array]
@@ -52,6 +53,11 @@ def _where_seen(
         plain = batch.model.lognormal()
         tally.reasons[NOT_APPLICABLE, SMILED] += batch.strikes[~plain].size
         return _in_parts(call, function, batch, [(plain, batch.take(plain))] if plain.any() else [], settings)
+    decaying = np.any(getattr(batch.model, "volatility_decay", [[0]]), axis=1)
+    if decaying.any() and not getattr(function, "futures", False):
+        tally.reasons[NOT_APPLICABLE, DECAYING] += batch.strikes[decaying].size
+        steady = [] if decaying.all() else [(~decaying, batch.take(~decaying))]
+        return _in_parts(call, function, batch, steady, settings)
     if reads_legs:
         return call(function, batch, batch.option, settings)
     values, status = unpriced(batch, NOT_APPLICABLE)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pricing._for_sweep import GREEKS, PER_ASSET
 from sweep._present.tables import formats
+from sweep._present.tables.futures import commodity_totals
 from sweep._present.tables.table import Table
 
 _LEGEND = (
@@ -101,6 +102,12 @@ def _greeks(rows: list[dict[Any, Any]], keys: list[str]) -> list[Table]:
             if row["pricer"] == "reference":
                 errors = _greek_cells(row, names, number, "_stderr", ".1e")
                 lines.append(line | errors | {"pricer": "its standard error"})
+        assets = [row[f"asset_{number}"] for number in range(1, n_assets + 1)]
+        for title, places in commodity_totals(assets).items():
+            cells = dict.fromkeys(names, "")
+            for name in (name for name in names if name in PER_ASSET):
+                cells[name] = _number(sum(row[f"{name}_{at + 1}"] for at in places), ".6g")
+            lines.append(row | {"asset": title} | cells)
     if not lines:
         return []
     if any(name in PER_ASSET for name in names):

@@ -15,6 +15,7 @@ from sweep._engine.direct import price_here
 from sweep._engine.pricers.resolve import resolve
 from sweep._study.study_file.load import load
 from testbed.futures import TODAY, curve
+from tests.studies import command
 
 CASES = json.loads((Path(__file__).parents[2] / "data/futures.json").read_text())["cases"]
 OIL = curve("wti") + curve("brent", price=75, lead=2, day=28)
@@ -258,3 +259,31 @@ def test_a_faulty_trade_is_named(rows, message):
     text = f"trade,asset,weight,period,contract,strip,strike,expiry,quantity\n{rows}\n"
     with pytest.raises(StudyError, match=message):
         load(QUIET | book(text, {"kind": "call"}))
+
+
+def test_show_lists_the_months_of_a_strip(run, tmp_path, capsys):
+    content = book(
+        ROWS, {"valuation_date": "2027-02-10"}, quotes=["vendor"], trades=str(tmp_path / "trades.csv")
+    )
+    results = run(content | {"methods": ["leg_kirk"], "greeks": ["delta"]}, "strip.zarr")
+    text = command(capsys, "show", str(tmp_path / "strip.zarr"))[1]
+    rows = [line.split() for line in text.splitlines() if line.startswith("2027-")]
+    assert [row[:2] for row in rows] == [["2027-02", "40.0%"], ["2027-03", "60.0%"]]
+    assert 0.4 * float(rows[0][5]) + 0.6 * float(rows[1][5]) == pytest.approx(
+        results["reference"].item(), abs=5e-4
+    )
+    assert "brent 2027-04" in text and "all wti" in text
+    delta = results["delta_reference"]
+    assert delta.where(results["asset_commodity"] == "wti").count() == 3
+
+
+def test_a_function_sees_decaying_volatilities_only_if_it_says_so():
+    def theirs(option, model):
+        return pricing.price(option, model, "leg_kirk").price
+
+    theirs.legs = True
+    base = {key: value for key, value in BASE.items() if key != "volatility_decay"} | AVERAGE
+    content = {"base": base, "grid": {"volatility_decay": [0.0, 1.0]}}
+    assert prices(content | {"methods": [theirs]}) == pytest.approx([prices(content)[0], np.nan], nan_ok=True)
+    theirs.futures = True
+    assert prices(content | {"methods": [theirs]}) == pytest.approx(prices(content))
