@@ -178,6 +178,27 @@ def worst_cases(folder: Path) -> None:
     print(f"\n`auto` on `uneven`: RMS {rms(wider.auto):.2g}, worst {wider.auto.max():.2g}")
 
 
+def leg_kirk(results: xr.Dataset) -> None:
+    rows = results[["rel_error", "reference"]].to_dataframe().reset_index()
+    rows["at_the_money"] = rows.trade.str.endswith("-A")
+    table = []
+    for structure, part in rows.groupby("structure", sort=False):
+        errors = part.pivot(
+            index=["at_the_money", "trade", "volatility_decay"], columns="pricer", values="rel_error"
+        )
+        spans = (errors.leg_kirk.loc[side] for side in (True, False))
+        worst = (f"{errors[method].abs().max():.2%}".replace("nan%", "-") for method in ("hybmm_icub", "sln"))
+        table.append([structure, *(f"{span.min():+.2%} to {span.max():+.2%}" for span in spans), *worst])
+    header = [
+        "structure",
+        "`leg_kirk`, at the money",
+        "out of the money",
+        "`hybmm_icub`, worst",
+        "`sln`, worst",
+    ]
+    print_table("Where leg_kirk holds", header, table)
+
+
 def main() -> None:
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/findings")
     accuracy, timed, population = (
@@ -189,6 +210,7 @@ def main() -> None:
     runtime(timed)
     four_cases(population)
     pellegrino(population)
+    leg_kirk(sweep.run("futures", folder / "futures.zarr").load())
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ def show(
         from sweep._present.tables.futures import strip_parts
         from sweep._study.study_file.load import build
 
+        print()
         say(strip_parts(price_parts(build(study))))
     if out is not None:
         out.write_text(tomli_w.dumps(study), encoding="utf-8")

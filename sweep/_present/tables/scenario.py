@@ -8,6 +8,7 @@ import xarray as xr
 from pricing import Status
 from store._for_sweep import MARKET_FEATURES, REGIME, RESOLVED, STATUSES, Region, input_notes
 from sweep._present.tables import formats
+from sweep._present.tables.futures import commodity_totals
 from sweep._present.tables.method_key import method_key
 from sweep._present.tables.table import Table
 
@@ -56,6 +57,10 @@ def _greek(cell: xr.Dataset, name: str) -> Table:
     rows = [cell[f"{name}_reference"].values, cell[f"{name}_reference_stderr"].values, *cell[name].values]
     values = np.reshape(rows, (len(rows), -1))
     headings = _asset_headings(cell) if "asset" in cell[name].dims else [name]
+    for title, places in commodity_totals(headings).items():
+        total = values[:, places].sum(axis=1)
+        total[1] = np.nan  # the contracts' errors are not independent
+        headings, values = [*headings, title], np.column_stack([values, total])
     columns = {"method": ["reference", "its standard error", *cell["pricer"].values.tolist()]}
     for heading, column in zip(headings, values.T, strict=True):
         if not np.isnan(column).all():  # smaller baskets are padded

@@ -265,8 +265,8 @@ def test_show_lists_the_months_of_a_strip(run, tmp_path, capsys):
     content = book(
         ROWS, {"valuation_date": "2027-02-10"}, quotes=["vendor"], trades=str(tmp_path / "trades.csv")
     )
-    results = run(content | {"methods": ["leg_kirk"], "greeks": ["delta"]}, "strip.zarr")
-    text = command(capsys, "show", str(tmp_path / "strip.zarr"))[1]
+    results = run(content | {"methods": ["leg_kirk"], "greeks": ["delta"]}, tmp_path / "strip.zarr")
+    text = command(capsys, "show", str(tmp_path / "strip.zarr")).out
     rows = [line.split() for line in text.splitlines() if line.startswith("2027-")]
     assert [row[:2] for row in rows] == [["2027-02", "40.0%"], ["2027-03", "60.0%"]]
     assert 0.4 * float(rows[0][5]) + 0.6 * float(rows[1][5]) == pytest.approx(
@@ -274,7 +274,7 @@ def test_show_lists_the_months_of_a_strip(run, tmp_path, capsys):
     )
     assert "brent 2027-04" in text and "all wti" in text
     delta = results["delta_reference"]
-    assert delta.where(results["asset_commodity"] == "wti").count() == 3
+    assert delta.where(results["asset_name"].str.startswith("wti ")).count() == 3
 
 
 def test_a_function_sees_decaying_volatilities_only_if_it_says_so():
