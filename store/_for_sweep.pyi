@@ -8,7 +8,7 @@ from ._format.writer import StoreWriter
 from ._queries.comparing.evidence import Evidence, gather
 from ._queries.comparing.precision import Precision
 from ._queries.comparing.searched import searched
-from ._queries.comparing.summary import ranked
+from ._queries.comparing.summary import deciding_scenarios, ranked
 from ._queries.export import as_text, replacing
 from ._queries.scanning.caveats import input_notes
 from ._queries.scanning.features import MARKET_FEATURES, REGIME, TELLING
@@ -40,6 +40,7 @@ __all__ = [
     "Where",
     "as_text",
     "by_trade",
+    "deciding_scenarios",
     "gather",
     "holds",
     "input_notes",

@@ -66,6 +66,18 @@ class Blocks:
             number = number * count + position.get(dim, 0)
         return number
 
+    def places(self, index: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+        """For arrays of grid points: the block of each, and its market and its column there."""
+        position, market, column = {}, 0, 0
+        for dim, length, size in zip(self.dims, self.shape, self.size, strict=True):
+            position[dim], within = np.divmod(index[dim], size)
+            side = np.minimum(size, length - position[dim] * size)
+            if dim in COLUMN_DIMS:
+                column = column * side + within
+            else:
+                market = market * side + within
+        return self.number(position), market, column
+
     def region(self, number: int) -> dict[str, slice]:
         """The grid points that the block covers."""
         places = zip(self.position(number).items(), self.size, self.shape, strict=True)

@@ -44,6 +44,7 @@ MOMENTS = {
     "stdev": "standard deviation of the underlying sum",
     "skewness": "skewness of the underlying sum",
 }
+REFINED, REFINED_MEANING = "reference_refined", "1 where the reference has been given more paths"
 UNDERLYING_FORWARD = "underlying_forward"
 """The name of the variable `forward` in a store that has the assets' forward as a coordinate."""
 
@@ -58,6 +59,7 @@ class Layout:
     n_assets: int = 0  # the length of `asset`, if a Greek has that dimension
     latency: bool = False
     facts: Mapping[str, str] = field(default_factory=dict)  # what describes a market, besides the `MOMENTS`
+    refined: bool = False  # whether some references have had more paths than the study gives them
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -89,6 +91,8 @@ class Layout:
         }
         if self.latency:
             found["latency"] = Variable(cells, "median seconds for one option priced alone")
+        if self.refined:
+            found[REFINED] = Variable(axes, REFINED_MEANING, "int8")
         facts = MOMENTS | dict(self.facts)
         if UNDERLYING_FORWARD in facts:
             del facts["forward"]

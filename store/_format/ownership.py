@@ -23,7 +23,8 @@ OLD_DRAFT = re.compile(r".+\.[0-9a-f]{32}\.partial")
 _VARIABLES = {
     *"""price error rel_error error_estimate seconds latency status reference reference_stderr reference_paths
     reference_seconds reference_status forward stdev skewness effective_strike repair_distance
-    n_assets n_terms n_short maturity total_volatility hedge notional underlying_forward""".split(),  # noqa: SIM905
+    n_assets n_terms n_short maturity total_volatility hedge notional underlying_forward
+    reference_refined""".split(),  # noqa: SIM905
     *(
         greek + end
         for greek in ("delta", "gamma", "vega", "cega", "theta", "rho")

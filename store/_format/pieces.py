@@ -64,18 +64,28 @@ class Piece:
 
     def unfolded(self, name: str) -> NDArray[Any]:
         """A whole block's array in the store's order of dimensions, less those that the variable lacks."""
-        wanted, array = self.variables[name].dims, self[name]
-        lengths = {
-            "pricer": array.shape[0],
-            **self._markets,
-            **self._columns_of(name),
-            "asset": array.shape[-1],
-        }
-        dims = [dim for dim in lengths if dim in wanted or dim not in ("pricer", "asset")]
-        array = array.reshape([lengths[dim] for dim in dims])
+        wanted, dims = self.variables[name].dims, self._lengths(name)
+        array = self[name].reshape(list(dims.values()))
         array = array[(*(slice(None) if dim in wanted else 0 for dim in dims), ...)]
         kept = [dim for dim in dims if dim in wanted]
         return array.transpose([kept.index(dim) for dim in wanted])
+
+    def fold(self, name: str, chunk: NDArray[Any]) -> None:
+        """Take in a whole block's chunk: the reverse of `unfolded`."""
+        has, array = self.variables[name].dims, self[name]
+        lengths = self._lengths(name)
+        values = chunk[(*(slice(lengths[dim]) for dim in has), ...)]
+        values = values.transpose([has.index(dim) for dim in lengths if dim in has])
+        values = values.reshape([length if dim in has else 1 for dim, length in lengths.items()])
+        array.reshape(list(lengths.values()))[...] = values
+
+    def _lengths(self, name: str) -> dict[str, int]:
+        """The dimensions of a variable's array here, with those of its markets and columns written out."""
+        has, shape = self.variables[name].dims, self[name].shape
+        lengths = {"pricer": shape[0], **self._markets, **self._columns_of(name), "asset": shape[-1]}
+        return {
+            dim: length for dim, length in lengths.items() if dim in has or dim not in ("pricer", "asset")
+        }
 
     def _columns_of(self, name: str) -> dict[str, int]:
         """A variable that describes the market alone has one column."""

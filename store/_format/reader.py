@@ -15,12 +15,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from store._errors import StoreError, changed
-from store._format.arrays import arrays_of, checksum, is_whole
+from store._errors import StoreError, changed, damaged
+from store._format.arrays import SIDES, arrays_of, checksum, is_whole
 from store._format.blocks import Span
 from store._format.files import Files, PathLike, concurrently, locate
 from store._format.inputs import read_attachments
-from store._format.layout import FAILED, FORMAT_VERSION, PENDING, ROOT, STATUSES, TIMED_OUT, blocks_of
+from store._format.layout import (
+    FAILED,
+    FORMAT_VERSION,
+    PENDING,
+    REFINED,
+    REFINED_MEANING,
+    ROOT,
+    STATUSES,
+    TIMED_OUT,
+    blocks_of,
+)
 from store._format.ledger import Ledger, Record, ledgers
 from store._format.ownership import own_arrays
 from store._format.pieces import Piece, Reason
@@ -149,6 +159,33 @@ class StoreReader:
 
         return values
 
+    def block(self, number: int) -> Piece:
+        """All that a finished block holds."""
+        record, block = self.ledger.read(number), self.joined(self.blocks.whole(number), [])
+        if record is None:
+            raise damaged(self.location, f"the record of block {number} is lost")
+        for name in record.variables:
+            if (chunk := self.chunk(name, number, record)) is None:
+                raise damaged(self.location, f"{self.chunk_keys(number)[name]} is not that of its record")
+            block.fold(name, chunk)
+        block.reasons.update({(who, status, why): cells for who, status, why, cells in record.reasons})
+        return block
+
+    def refined_metadata(self, attrs: Mapping[str, Any], side: int) -> dict[str, bytes]:
+        """As `Layout.metadata`, for an empty store like this one with other `attrs`, to be refined."""
+        root = read_bare_root(self.files, self.ledger.root_key)
+        root["attributes"] |= attrs
+        nodes = root["consolidated_metadata"]["metadata"]
+        nodes[REFINED] = nodes["reference_status"] | {"attributes": {"long_name": REFINED_MEANING}}
+        for name in arrays_of(root):
+            nodes[name]["chunk_key_encoding"] = {"name": SIDES[side], "configuration": {"separator": "."}}
+        files = {ROOT: json.dumps(root).encode()}
+        for name in self.arrays.keys() - self.variables.keys():
+            if not (content := self.files.read(key := self.arrays[name].key({}))) or not is_whole(content):
+                raise damaged(self.location, f"{key} is lost")
+            files[arrays_of(root)[name].key({})] = content
+        return files
+
     def is_complete(self, without_failures: bool = False) -> bool:
         """Whether every block is finished and sound."""
         if len(self.ledger.numbers()) < len(self.blocks) or self.strangers():
@@ -200,12 +237,12 @@ class StoreReader:
 
         pieces, records = self.ledger.pieces(), self.ledger.records()
         lost = self.verify(records) if verify else {}
-        damaged = [f"{folder} (another store's)" for folder in self.strangers()]
-        damaged += self.damaged_coordinates() if verify else []
+        faults = [f"{folder} (another store's)" for folder in self.strangers()]
+        faults += self.damaged_coordinates() if verify else []
         done = np.zeros(len(self.blocks), dtype=bool)
         for number, record in records.items():
             if record is None or number in lost:
-                damaged += lost.get(number, [f"the record of block {number}"])
+                faults += lost.get(number, [f"the record of block {number}"])
             else:
                 done[number] = True
                 add(record.counts, record.reasons)
@@ -213,7 +250,7 @@ class StoreReader:
             for piece in self.pieces(self.blocks.whole(number), pieces):
                 add(piece.counts(), piece.listed_reasons())
         counts[:, PENDING] += math.prod(self.blocks.shape) - counts.sum(axis=1)
-        return Progress(rows, counts, reasons, done, damaged)
+        return Progress(rows, counts, reasons, done, faults)
 
     def _recorded(self, key: str, expected: int | None) -> bytes | None:
         content = self.files.read(key)

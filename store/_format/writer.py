@@ -33,6 +33,7 @@ from store._format.root import is_marked, read_bare_root
 from store._format.upkeep import descriptions, leftovers, lost_inputs, lost_metadata, tidy
 
 SEARCH = f"{LEDGER}/search/state.json"
+TARGETS = "parts/targets.npz"
 UPDATES = "updates"
 """The attribute in which a store names the one that it was made to replace with `--update`."""
 
@@ -250,6 +251,13 @@ class StoreWriter:
 
     def drop_parts(self, number: int, market: str) -> None:
         self._drop(f"{self.store.ledger.folder}/parts/{number}/{market}")
+
+    def save_targets(self, arrays: Arrays) -> None:
+        """Keep what a refinement is to compute, until it is finished."""
+        self._claim.write({f"{self.store.ledger.folder}/{TARGETS}": archive(arrays)})
+
+    def saved_targets(self) -> Arrays | None:
+        return self.store.ledger.load(f"{self.store.ledger.folder}/{TARGETS}")
 
     def save_search(self, state: bytes) -> None:
         """Keep the state of a search, which has no store yet."""

@@ -57,7 +57,7 @@ def check(
     for name in names(quantity):
         judge = functools.partial(store.check, pricer=pricer, tolerance=tolerance, quantity=name, **options)
         if tighten:
-            from sweep._engine.refine import refined
+            from sweep._engine.refinement.in_memory import refined
 
             dataset, frame = refined(dataset, judge)
         else:

@@ -17,6 +17,7 @@ from sweep._commands.limits import limits
 from sweep._commands.methods import methods
 from sweep._commands.plan import plan
 from sweep._commands.price import price
+from sweep._commands.refine import refine
 from sweep._commands.report import report
 from sweep._commands.run import run
 from sweep._commands.show import show
@@ -30,6 +31,7 @@ COMMANDS = (
     methods,
     plan,
     run,
+    refine,
     price,
     status,
     summary,

@@ -1,15 +1,23 @@
 """``sweep run``."""
 
 import atexit
+import contextlib
 import gc
 import logging
 import signal
 import sys
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
 
 StudyArgument = Annotated[str, typer.Argument(help="A study file, a ready-made study's name, or a store.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes; one per core by default.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead.")]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="SYSTEM", help="Submit workers to slurm, pbs, sge or lsf instead.")
+]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Jobs to keep in that queue; 1 by default.")]
 
 
 def run(
@@ -18,18 +26,10 @@ def run(
         str,
         typer.Option("--out", "-o", metavar="PATH", help="The store: a path or URL that all workers see."),
     ],
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; one per core by default.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead.")
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="SYSTEM", help="Submit workers to slurm, pbs, sge or lsf instead.")
-    ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Jobs to keep in that queue; 1 by default.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    jobs: Jobs = None,
     reuse: Annotated[
         str | None, typer.Option(metavar="OLD", help="Copy what is still valid from this store.")
     ] = None,
@@ -42,15 +42,10 @@ def run(
     ] = False,
 ) -> None:
     """Compute what a store lacks of a study, and print its summary."""
-    # Searching the libraries' objects for garbage, on the way in and out, would be a quarter of a small run.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    before = signal.signal(signal.SIGTERM, _interrupt)
-    try:
+    with interruptible("the same command without --overwrite" if overwrite else "the same command"):
         from sweep._engine.run import run as run_study
         from sweep._present.tables.overview import print_summary
 
-        _silence_dask()
         dataset = run_study(
             study,
             out,
@@ -63,13 +58,24 @@ def run(
             update=update,
             retry_failed=retry_failed,
         )
+    print_summary(dataset)
+
+
+@contextlib.contextmanager
+def interruptible(again: str) -> Iterator[None]:
+    """Around a long computation, which the command `again` resumes."""
+    # Searching the libraries' objects for garbage, on the way in and out, would be a quarter of a small run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    before = signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        _silence_dask()
+        yield
     except KeyboardInterrupt:
-        again = "the same command without --overwrite" if overwrite else "the same command"
         print(f"\nInterrupted. What was finished is kept: run {again} to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
     finally:
         signal.signal(signal.SIGTERM, before)
-    print_summary(dataset)
 
 
 def _interrupt(*_: object) -> None:

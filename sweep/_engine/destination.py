@@ -1,5 +1,6 @@
 """What a run does with its path: make a new store, go on with the one there, or update that."""
 
+import dataclasses
 import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from sweep._engine.planning.backlog import Backlog
 from sweep._engine.planning.plan import plan
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.provenance import attributes, difference
+from sweep._engine.work.cells import REFINED
 from sweep._study.study import Study
 from sweep._words import counted
 
@@ -27,7 +29,7 @@ class Destination:
         current = writer.inspect(overwrite, self.attrs, study.attachments.values())
         self._same: StoreReader | None = None  # the current store, if it is of this study
         self._begun: StoreReader | None = None  # the store to go on with
-        self.updating = False
+        self.updating, self._current = False, current
         if current is None or overwrite:
             return
         if (key := difference(self.attrs, current.attrs)) and not update:
@@ -46,13 +48,17 @@ class Destination:
     def has_every_result(self, retry_failed: bool) -> bool:
         return self._same is not None and self._same.is_complete(retry_failed)
 
-    def begin(self, retry_failed: bool) -> tuple[Backlog, list[int]]:
+    def begin(self, retry_failed: bool, donors: Sequence[str] = ()) -> tuple[Backlog, list[int]]:
         """Make or repair the store to write to. Give what is left, and the blocks yet to be verified."""
         planned = plan(self._study, self._pricers, self._begun.blocks if self._begun else None)
+        sources = [*map(StoreReader, donors), self._current if self.updating else None, self._begun]
+        layout = dataclasses.replace(
+            planned.layout, refined=any(REFINED in each.arrays for each in sources if each)
+        )
 
         def metadata(marks: Mapping[str, Any], side: int) -> dict[str, bytes]:
             attrs, study = {**self.attrs, **marks}, self._study
-            return planned.layout.metadata(study.coordinates, attrs, study.attachments.values(), side)
+            return layout.metadata(study.coordinates, attrs, study.attachments.values(), side)
 
         if self._begun:
             left = self._writer.resume(self._begun, metadata, retry_failed)

@@ -97,13 +97,13 @@ def run(
     pricers = resolve(checked)
     writer = StoreWriter(out)
     location = writer.location
-    with _refusing(location), writer.held(), contextlib.ExitStack() as stack:
+    with refusing(location), writer.held(), contextlib.ExitStack() as stack:
         if any(pricer.code for pricer in pricers):
             stores = [] if overwrite else _stores_at(writer, checked, pricers)
             stores += [] if reuse is None else [StoreReader(reuse)]
             pricers = tuple(rechecked(pricer, checked, stores) for pricer in pricers)
         job = Job(location, writer.token, pricers, versions(pricers), checked.resolved.get("timeout"))
-        new_pool = _pools(stack, writer, job, choice)
+        new_pool = pools(stack, writer, job, choice)
         if "search" in checked.resolved:
             checked = searched(
                 checked, pricers, writer, new_pool, overwrite=overwrite, update=update, progress=progress
@@ -112,17 +112,17 @@ def run(
         donors = [] if reuse is None else [_weighed(_apart(reuse, location), place.attrs, checked)]
         if (complete := place.has_every_result(retry_failed)) and not writer.needs_upkeep():
             log.info("Nothing to do: %s is complete", location)
-            return _opened(writer)
+            return opened(writer)
         pool = new_pool() if chosen and not complete else None  # checked before an old store is given up
         writer.take()
         # Until now an earlier run could change the path, and the wait for a cluster may have been long.
         place = Destination(writer, checked, pricers, overwrite=overwrite, update=update)
-        backlog, unchecked = place.begin(retry_failed)
+        backlog, unchecked = place.begin(retry_failed, donors)
         if place.updating:
             donors.insert(0, _weighed(location, place.attrs, checked))
         elif complete and not backlog.scenarios:
             log.info("Nothing to do: %s is complete", location)
-            return _opened(writer)
+            return opened(writer)
         job = dataclasses.replace(job, root=writer.key, reuse=tuple(donors))
         size = f"{counted(checked.n_scenarios, 'scenarios')} x {counted(len(pricers), 'methods')}"
         left = (
@@ -131,10 +131,9 @@ def run(
         log.info("%s: %s%s", checked.resolved["name"], size, left)
         with Meter(backlog.seconds, backlog.scenarios, progress) as meter:
             dispatcher = Dispatcher(job, backlog, meter, unchecked)
-            if pool is not None or not dispatcher.run(InProcess(), IN_PROCESS_SECONDS):
-                dispatcher.run(new_pool() if pool is None else pool)
+            dispatch(dispatcher, pool, new_pool)
         writer.finish()
-        dataset = _opened(writer)
+        dataset = opened(writer)
     if dispatcher.mended:
         log.warning("Repaired %s", counted(dispatcher.mended, "damaged blocks"))
     computed, took = counted(dispatcher.computed, "prices"), duration(time.monotonic() - start)
@@ -148,14 +147,20 @@ def _stores_at(writer: StoreWriter, study: Study, pricers: tuple[Pricer, ...]) -
     return [each for each in (current, current and writer.successor()) if each]
 
 
-def _opened(writer: StoreWriter) -> xr.Dataset:
+def dispatch(dispatcher: Dispatcher, pool: Window | None, new_pool: Callable[[], Window]) -> None:
+    """Do all of its work on `pool`; without one, here if that is quick and otherwise on a new one."""
+    if pool is not None or not dispatcher.run(InProcess(), IN_PROCESS_SECONDS):
+        dispatcher.run(new_pool() if pool is None else pool)
+
+
+def opened(writer: StoreWriter) -> xr.Dataset:
     dataset = store.open(writer.location)
     if dataset.attrs["store_id"] != writer.store_id:
         raise RunError(f"another run took over {writer.location}, and has replaced its store")
     return dataset
 
 
-def _pools(
+def pools(
     stack: contextlib.ExitStack, writer: StoreWriter, job: Job, choice: tuple[Any, ...]
 ) -> Callable[[], Window]:
     """A source of pools on one cluster, which is started and checked when the first is asked for."""
@@ -201,7 +206,7 @@ def _weighed(donor: str, attrs: Mapping[str, Any], study: Study) -> str:
 
 
 @contextlib.contextmanager
-def _refusing(location: str) -> Iterator[None]:
+def refusing(location: str) -> Iterator[None]:
     """Give the driver's own trouble with the storage a plain message."""
     try:
         yield

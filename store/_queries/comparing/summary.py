@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from store._queries.comparing.open_figures import deciding, open_figures
 from store._queries.scanning.groups import By, Groups
 from store._queries.scanning.scan import RESOLVED, Scan
 from store._queries.scanning.selection import Region
@@ -66,6 +67,8 @@ def summary(
           largest error that does.
         - ``estimated``: cells with the method's own error estimate; ``tested``: those where the reference is
           precise enough to test it; ``covered``: the share of the latter with an error within the estimate.
+        - ``place_open``, ``rms_open``, ``p99_open``, ``worst_open``: whether the reference's noise leaves
+          that open. `sweep.refine` settles them.
         - ``seconds``: mean CPU time per price; missing for quoted prices.
 
     Raises
@@ -80,6 +83,19 @@ def summary(
 def ranked(dataset: xr.Dataset, by: By = None, **options: Any) -> pd.DataFrame:
     """The summary that people read: by kind of contract, unless it is to be grouped otherwise."""
     return summary(dataset, by or by_contract(Region(dataset)), **options)
+
+
+def deciding_scenarios(
+    dataset: xr.Dataset,
+    by: By = None,
+    *,
+    where: Where = None,
+    quantity: str = "price",
+    unit: str | None = None,
+) -> NDArray[np.int64]:
+    """Those whose noise leaves open some of `ranked`, by their places in the flattened `reference`."""
+    scan = Scan(dataset, where, quantity, chosen_unit(unit, False))
+    return deciding(Statistics(scan, Groups.by(scan.region, by or by_contract(scan.region)), detail=True))
 
 
 def by_contract(region: Region) -> list[str]:
@@ -122,6 +138,7 @@ def summary_of(found: Statistics) -> pd.DataFrame:
             "tested": tested,
             "covered": totals.get("covered", none) / np.where(tested > 0, tested, np.nan),
         }
+        | open_figures(found)
     )
     if found.sampled < 1 and compared.any():
         frame.attrs["notes"].append(

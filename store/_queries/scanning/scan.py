@@ -46,6 +46,11 @@ class Comparison:
     imprecise: NDArray[np.bool_]
     scale: NDArray[np.float64] | float  # the size of one price unit in the units of `error`
 
+    @property
+    def sampled(self) -> NDArray[np.bool_]:
+        """Where more paths would make the reference more precise."""
+        return self.stderr > 2 * _rounding(self.reference) * self.scale
+
     def flat(self, values: NDArray[Any]) -> NDArray[Any]:
         """One of the slab's arrays, at these cells."""
         return _flat(values, self.slab)[:, self.kept]
@@ -136,7 +141,7 @@ class Scan:
         referenced = ((state == OK) | (state == IMPRECISE)) & np.isfinite(reference) & np.isfinite(stderr)
         self._count(unreferenced=~referenced, wanted=state != NOT_APPLICABLE)
         size = np.abs(reference)
-        stderr = np.maximum(stderr, ROUNDING * np.maximum(size, 1e-3))
+        stderr = np.maximum(stderr, _rounding(reference))
         with np.errstate(all="ignore"):
             error = value - reference
             scale: Any = 1.0
@@ -200,6 +205,10 @@ class Scan:
         if count["failed"]:
             notes.append(f"Cells that failed or timed out: {count['failed']:,}. `sweep status` says why.")
         return notes
+
+
+def _rounding(reference: NDArray[np.float64]) -> NDArray[np.float64]:
+    return ROUNDING * np.maximum(np.abs(reference), 1e-3)
 
 
 def _flat(values: NDArray[Any], slab: Slab) -> NDArray[Any]:

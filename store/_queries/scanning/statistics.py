@@ -118,6 +118,8 @@ def _fields(cells: Comparison, margins: bool) -> Fields:
 def _details(cells: Comparison, fields: Fields) -> Fields:
     size, numbers = fields["max_size"], cells.flat(cells.slab.numbers())[0]
     return {
+        "sampled": cells.sampled,
+        "max_possible": (size + RESOLVED * cells.stderr) * cells.compared,
         "gross": np.maximum(size, 0),
         "max_resolved": size * fields["resolved"],
         "error_at_size": cells.error,
@@ -143,10 +145,10 @@ def _nothing(methods: int) -> Fields:
     counts = ("priced", "failed", "compared", "resolved", "number_at_size", "number_at_resolved")
     sums = (
         *("seconds", "errors", "squares", "gross", "error_at_size", "stderr_at_size", "error_at_resolved"),
-        *("max_size", "max_resolved", "max_upper", "max_lower"),
+        *("max_size", "max_resolved", "max_upper", "max_lower", "max_possible"),
     )
     return (
-        {name: np.zeros(1, dtype=int) for name in ("cells", "referenced", "imprecise", "variance")}
+        {name: np.zeros(1, dtype=int) for name in ("cells", "referenced", "imprecise", "variance", "sampled")}
         | {name: np.zeros((methods, 1), dtype=int) for name in counts}
         | {name: np.zeros((methods, 1)) for name in sums}
     )

@@ -13,6 +13,9 @@ from sweep._study.scenarios.batches import Indices, Points
 REFERENCE = -1
 """In place of a pricer's index: the reference."""
 
+REFINED = "reference_refined"
+"""The variable that marks the references which have had more paths than their study gives them."""
+
 RESOLVED = 10
 """Standard errors that a reference must reach before a relative error means anything."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from store._for_sweep import StoreReader, StoreWriter
 from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.pricer import Pricer
+from sweep._engine.work.refining import Refiner
 from sweep._engine.work.reuse import Donor, study_in
 from sweep._errors import RunError
 from sweep._study.study import Study
@@ -23,6 +24,7 @@ class Job:
     timeout: float | None = None
     root: str = ""  # the key of the store's root, once there is one
     reuse: tuple[str, ...] = ()
+    refining: bool = False  # whether only some references are computed, and the rest is copied
 
     def open(self) -> "Session":
         if fault := self.fault():
@@ -57,6 +59,10 @@ class Session:
     others: list[Donor]
     stride: float  # estimated seconds of markets that may be begun at once
     warm: bool = False
+
+    @functools.cached_property
+    def refiner(self) -> Refiner:
+        return Refiner(self.writer, self.study)
 
 
 @functools.lru_cache(maxsize=2)

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing import Status
-from pricing._for_sweep import Batch, Mask
+from pricing._for_sweep import Batch, Codes, Mask, carried_over
 from store._for_sweep import StoreReader
-from sweep._engine.work.cells import REFERENCE, Cells
+from sweep._engine.refinement.targets import status_under
+from sweep._engine.work.cells import REFERENCE, REFINED, Cells
 from sweep._study.book.book import DIM
 from sweep._study.scenarios.axes import Axis
 from sweep._study.scenarios.batches import Group, Indices, Points, scenarios
@@ -46,8 +47,8 @@ def _counterparts(
             for each in (attrs, old_attrs)
         )
         found = {index: theirs.index(pricer) for index, pricer in enumerate(mine) if pricer in theirs}
-    same = study.resolved["reference"] == old.resolved["reference"] and study.greeks == old.greeks
-    if study.reference and same and new_versions["reference"] == old_versions["reference"]:
+    same = study.reference and old.reference and study.reference.engine == old.reference.engine
+    if same and study.greeks == old.greeks and new_versions["reference"] == old_versions["reference"]:
         found[REFERENCE] = REFERENCE
     return found
 
@@ -88,7 +89,7 @@ class Donor:
                     number, {dim: index[dim][here] % size for dim, size in along}, int(here.sum())
                 )
                 same = old("effective_strike") == group.batch.contract_strikes[rows[here], columns[here]]
-                taken += self._copy(cells, old, group.rows[rows[here]], columns[here], same)
+                taken += self._copy(cells, old, group, rows[here], columns[here], same)
         return taken
 
     def _reader(self, number: int, index: Mapping[str, Indices], size: int) -> Reader:
@@ -105,28 +106,50 @@ class Donor:
 
         return old
 
-    def _copy(self, cells: Cells, old: Reader, rows: Indices, columns: Indices, same: Mask) -> int:
-        greeks = self._study.greeks
-        of_pricers = ["status", "price", "seconds", *greeks] + ["latency"] * (self._study.repeats > 0)
-        of_pricers += ["error_estimate"] * ("error_estimate" in self._store.variables)
+    def _copy(
+        self, cells: Cells, old: Reader, group: Group, markets: Indices, columns: Indices, same: Mask
+    ) -> int:
+        greeks, rows, has = self._study.greeks, group.rows[markets], self._store.variables
+        of_pricers = ["status", "price", "seconds", *greeks]
+        of_pricers += [
+            name for name in ("latency", "error_estimate") if name in has and name in cells.variables
+        ]
         of_reference = ["reference" + end for end in ("_status", "", "_stderr", "_paths", "_seconds")]
         of_reference += [f"{greek}_reference{end}" for greek in greeks for end in ("", "_stderr")]
+        of_reference += [REFINED] if REFINED in has else []
         taken = 0
         for who, theirs in self.pairs.items():
             names, part = (of_reference, ...) if who == REFERENCE else (of_pricers, theirs)
             arrays = {name: values[part] for name in names if (values := old(name)) is not None}
             if len(arrays) < len(names):  # a chunk is damaged
                 continue
-            good = (
-                same & np.isin(arrays[names[0]], KEPT) & (cells.status(who)[rows, columns] == Status.PENDING)
-            )
+            good = same & np.isin(arrays[names[0]], KEPT)
+            if who == REFERENCE:
+                arrays[names[0]] = self._reference_status(arrays, group.batch, markets)
+                if REFINED not in cells.variables:  # then nothing could say that they are
+                    good &= arrays.pop(REFINED, 0) == 0
+            status = arrays[names[0]]
+            good &= (status != Status.PENDING) & (cells.status(who)[rows, columns] == Status.PENDING)
             cells.put(who, rows[good], columns[good], {name: values[good] for name, values in arrays.items()})
-            if imprecise := int((arrays[names[0]][good] == Status.IMPRECISE).sum()):
-                cells.note(
-                    who, {(Status.IMPRECISE, "it was imprecise in the run that it is taken from"): imprecise}
-                )
-            taken += int(good.sum()) * (who != REFERENCE)
+            if imprecise := int((status[good] == Status.IMPRECISE).sum()):
+                why = "it was imprecise in the run that it is taken from"
+                cells.note(who, {(Status.IMPRECISE, why): imprecise})
+            if who != REFERENCE:
+                taken += int(good.sum())
         return taken
+
+    def _reference_status(self, arrays: Mapping[str, NDArray[Any]], batch: Batch, markets: Indices) -> Codes:
+        """That of old references under the new settings; pending where those would change them.
+
+        A refined one stays wherever it is at least as good as the new settings ask.
+        """
+        old, new, paths = self._old.reference, self._study.reference, arrays["reference_paths"]
+        assert old is not None and new is not None
+        status = status_under(new, arrays["reference"], arrays["reference_stderr"])
+        plain = carried_over(batch, markets, old, new, status == Status.OK, paths, arrays["reference_status"])
+        enough = paths >= new.paths if new.paths else (status == Status.OK) | (paths >= new.max_paths)
+        refined = np.where(enough | (old == new), status, Status.PENDING)
+        return np.where(arrays.get(REFINED, 0), refined, plain).astype(np.int8)
 
     def _located(
         self, group: Group, markets: Points

@@ -108,6 +108,10 @@ def _step(
     job: Job, session: Session, state: References, apart: bool, longest: Callable[[], float], report: Report
 ) -> Cells | None:
     """The results of the span of `state`; None if it has to wait for rounds, which the report then names."""
+    if job.refining:
+        copied = session.refiner.step(state, longest, report.rounds)
+        report.state = None if copied else state
+        return copied
     study, writer = session.study, session.writer
     cells = Cells(writer.store, state.span, [pricer.label for pricer in job.pricers])
     markets, sources = cells.markets, [session.own] * (state.span.revision > 0) + session.others

@@ -13,6 +13,7 @@ from sweep._present.tables.table import Table
 from sweep._words import counted
 
 CONTRACTS = {"two_asset_spread": "Two-asset spreads", "wider_spread": "Wider spreads", "basket": "Baskets"}
+OPEN = {"place_open": "rank", "rms_open": "RMS", "p99_open": "p99", "worst_open": "worst error"}
 UNITS = {"bp": " in bp of notional", "money": " in money"}
 
 
@@ -207,7 +208,22 @@ def _legend(frame: pd.DataFrame) -> str:
         lines.append("<, and brackets: within the reference's noise, which is 3 standard errors.")
     if frame.attrs["error_unit"] == "money":
         lines.append("net total: the sum of the errors. gross total: the sum of their sizes.")
-    return "\n".join([*lines, worst_caveat(frame)]).strip()
+    return "\n".join([*lines, *_left_open(frame), worst_caveat(frame)]).strip()
+
+
+def _left_open(frame: pd.DataFrame) -> list[str]:
+    methods = frame.index.get_level_values("pricer")
+    found = [
+        f"the {figure} of {', '.join(methods[frame[name].to_numpy()].unique())}"
+        for name, figure in OPEN.items()
+        if frame[name].any()
+    ]
+    if not found:
+        return []
+    return [
+        f"The reference's noise leaves open {'; '.join(found)}. "
+        "`sweep refine`, with the same options, computes more paths where they decide these."
+    ]
 
 
 def worst_caveat(frame: pd.DataFrame) -> str:

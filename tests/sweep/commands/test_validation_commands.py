@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import store
 from store._format.layout import NO_QUOTE, OK
-from sweep._engine.refine import refined
+from sweep._engine.refinement.in_memory import refined
 from testbed.synthetic import make_store
 from tests.studies import command, small, snapshot
 

@@ -1,0 +1,1 @@
+"""More paths of the reference, for the scenarios that decide a question."""
