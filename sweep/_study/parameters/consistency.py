@@ -132,8 +132,7 @@ def check_keys(given: Mapping[str, Any], values: Mapping[str, Any]) -> None:
         needed.append("volatility")
     if _count_correlated(values) > 1:
         needed.append("correlation")
-    if "forward" in parts:
-        needed.append("forward")
+    needed += [key for key in ("forward", "initial") if key in parts]
     if values["correlation_shape"] == "legs":
         needed.append("cross_correlation")
     needed += [field.name for field in dataclasses.fields(model) if field.default is dataclasses.MISSING]

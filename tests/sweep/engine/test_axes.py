@@ -21,11 +21,15 @@ KEYS += [key + "_1_2"[: 2 * count] for key, count in INDEXED.items()]
 VALUES = {
     "model": ["gbm", "merton"],
     "valuation_date": ["2025-02-10", "2025-02-11"],
+    "strip": ["monthly", "quarterly"],
     "day_count": ["act/365", "act/360"],
 }
 PLAIN = {"weights": [1, -1], "volatility": 0.3, "correlation": 0.3, "maturity": 1.0, "strike": 1.0}
 GENERATED = {key: value for key, value in PLAIN.items() if key != "weights"} | {"n_assets": 4}
-LEGS = [{"asset": "a", "weight": 1, "fixing_times": [0.5, 1.0]}, {"asset": "b", "weight": -1}]
+LEGS = [
+    {"asset": "a", "weight": 1, "fixing_times": [0.5, 1.0], "past_average": 90, "fixed_share": 0.1},
+    {"asset": "b", "weight": -1},
+]
 CURVE = [
     {
         "commodity": name,
@@ -36,6 +40,11 @@ CURVE = [
     }
     for name in "ab"
     for month in (11, 12)
+]
+FUTURES = {"valuation_date": "2025-02-10", "futures": CURVE, "correlation": 0.9, "strike": 1.0}
+FUTURES["legs"] = [
+    {"asset": name, "weight": 1, "period": "Q3-25", "contract": "2025-11", "frequency": "monthly"}
+    for name in "ab"
 ]
 
 
@@ -54,6 +63,10 @@ BASES = [
     GENERATED | {"correlation_shape": "random"},
     PLAIN | {"valuation_date": "2025-02-10", "maturity": "2026-02-10"},
     {key: PLAIN[key] for key in PLAIN.keys() - {"weights"}} | {"names": ["a", "b"], "legs": LEGS},
+    PLAIN | {"initial": 100.0},
+    PLAIN | {"smile_skew": 0.1, "smile_convexity": 1.0},
+    FUTURES | {"maturity": "2025-09-30", "volatility_decay": 0.5, "far_volatility_ratio": 0.5},
+    FUTURES | {"strip": "monthly"},
     *(PLAIN | {"model": name} | required(model) for name, model in MODELS.items()),
 ]
 """A new parameter that has an effect in none of these needs one more."""
