@@ -28,6 +28,7 @@ from pricing._reference.settings import Settings
 from pricing._registry import ALIASES, canonical, lookup, unknown
 from pricing._sources import citations
 from pricing._terms.batch import Batch
+from pricing._terms.restated import with_leg_inputs, with_past
 from pricing._terms.rolls import count_contracts
 from pricing._terms.smiles import beyond_quotes
 from pricing._terms.strip import parts_of
@@ -103,4 +104,6 @@ __all__ = [
     "unknown",
     "unpriced",
     "without_percent",
+    "with_leg_inputs",
+    "with_past",
 ]

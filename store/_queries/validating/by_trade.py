@@ -18,8 +18,8 @@ def by_trade(
     """A row for each finished trade of a dataset that has one market for each.
 
     It has the ``value`` and its ``precision``, the ``reference`` and its ``reference_stderr``, and the
-    ``notional``, all in price units; the ``scale`` that turns those into `unit`; and whether the error is
-    a ``breach`` of the tolerance or, without one, of the rounding and the noise.
+    ``notional``, all in price units; the ``scale`` that turns those into `unit`; and the error that is
+    ``allowed``, by the tolerance or, without one, by the rounding and the noise.
     """
     trial = Trial(dataset, pricer, 1.0 if tolerance is None else tolerance, where, "price", unit)
     precision, parts = quote_precision(dataset, pricer), []
@@ -38,7 +38,7 @@ def by_trade(
         if tolerance is not None:
             with np.errstate(divide="ignore"):
                 allowed = np.where(np.isnan(judged.scale), allowed, tolerance / np.abs(judged.scale))
-        parts.append(pd.DataFrame(columns | {"breach": np.abs(cells.error[0]) > allowed}))
+        parts.append(pd.DataFrame(columns | {"allowed": allowed}))
     frame = pd.concat(parts, ignore_index=True)
     frame.attrs = trial.attrs() | {"tolerance": tolerance}
     return frame

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pricing import METHODS, InputError
-from pricing._for_sweep import SMILE, Array, Indices, lookup
+from pricing._for_sweep import SMILE, Array, Indices, Mask, lookup
 from store import StoreError
 from store._for_sweep import Where, by_trade
 from sweep._engine.explain.formulas import find_formulas, name_nearest
@@ -20,11 +20,13 @@ from sweep._engine.explain.market_data import find_market_data
 from sweep._engine.explain.repricing import ALL, EXACT, Formula, Moves, Repricer
 from sweep._engine.explain.slips import find_slips
 from sweep._engine.explain.stages import Stages
+from sweep._engine.explain.vendor import VendorRepricer
 from sweep._engine.work.threads import one_thread
 from sweep._study.book.book import DIM
 from sweep._study.book.stress import unstressed
 from sweep._study.stored.reopen import stored_study
 from sweep._study.study import Study
+from sweep._words import counted
 
 PARTS = ("approximation", "convention", "inputs", "unexplained")
 CONVENTIONS = {
@@ -88,9 +90,10 @@ def explain(
     trades = np.array([study.book.places[name] for name in judged[DIM]], dtype=np.intp)
     with Stages(progress) as stages, one_thread(), np.errstate(all="ignore"):
         ours = Repricer(study, point, stages.advance)
-        inquiry = _inquiry(ours, judged, trades)
-        formulas = _formulas(inquiry, dataset.isel(point), pricer)
+        theirs = VendorRepricer(ours, pricer)
         stages.begin("trying the methods, which are compiled on first use")
+        inquiry = _inquiry(theirs, judged, trades)
+        formulas = _formulas(inquiry, dataset.isel(point), pricer, theirs.given)
         find_formulas(inquiry, formulas, _kinds(study))
         stages.begin("trying the usual slips")
         find_slips(inquiry, formulas)
@@ -107,6 +110,7 @@ def explain(
     frame = frame.assign(**{name: values for name, values in terms.items() if name not in frame})
     labels = {dim: today[dim].item() for dim in point}
     frame.attrs = judged.attrs | {"causes": dict(Counter(frame["cause"])), "unstressed": labels}
+    frame.attrs["notes"] += theirs.notes
     frame.attrs["methods"] = {each.label: _in_words(each) for each in formulas if each.name and each.label}
     return frame
 
@@ -139,16 +143,27 @@ def _book_of(dataset: xr.Dataset) -> tuple[Study, dict[str, int]]:
     return study, {axis.name: axis.labels.tolist().index(labels[axis.name]) for axis in axes}
 
 
-def _inquiry(ours: Repricer, judged: pd.DataFrame, trades: Indices) -> Inquiry:
-    def column(name: str, fill: object = np.nan) -> Array:
-        values = np.full(len(ours.book), fill)
+def _inquiry(theirs: VendorRepricer, judged: pd.DataFrame, trades: Indices) -> Inquiry:
+    def column(name: str) -> Array:
+        values = np.full(len(theirs.book), np.nan)
         values[trades] = judged[name].to_numpy()
         return values
 
-    quotes, reference, noise = column("value"), column("reference"), NOISE * column("reference_stderr")
-    return Inquiry(
-        ours, quotes, column("precision"), reference, noise, column("notional"), column("breach", False)
+    quotes, exact, noise = column("value"), column("reference"), NOISE * column("reference_stderr")
+    breach = np.abs(quotes - exact) > column("allowed")
+    inquiry = Inquiry(theirs, quotes, column("precision"), exact, noise, column("notional"), breach)
+    own = np.flatnonzero(theirs.given & inquiry.quoted)
+    prices, slack = inquiry.quote(theirs.markets(own), EXACT, own)
+    if invalid := int(np.isnan(prices).sum()):
+        theirs.notes.append(
+            f"The inputs of {theirs.quote} give no valid market for {counted(invalid, 'trades')}."
+        )
+    moved = np.abs(prices - exact[own]) > slack - inquiry.precision[own]
+    inquiry.exact[own[moved]], inquiry.noise[own[moved]] = (
+        prices[moved],
+        (slack - inquiry.precision[own])[moved],
     )
+    return inquiry
 
 
 def _kinds(study: Study) -> list[bool]:
@@ -158,7 +173,7 @@ def _kinds(study: Study) -> list[bool]:
     return ((short > 0) & (short < np.diff(study.book["first"]))).tolist()
 
 
-def _formulas(inquiry: Inquiry, today: xr.Dataset, judged: str) -> list[Formula]:
+def _formulas(inquiry: Inquiry, today: xr.Dataset, judged: str, own_inputs: Mask) -> list[Formula]:
     """The exact price, the study's own methods with their stored prices, and then the built-in ones."""
     book, formulas, seen = inquiry.repricer.book, [EXACT], []
     places = [book.places[name] for name in today[DIM].values.tolist()]
@@ -175,7 +190,7 @@ def _formulas(inquiry: Inquiry, today: xr.Dataset, judged: str) -> list[Formula]
             continue
         prices = np.full(len(book), np.nan)
         prices[places] = today["price"].sel(pricer=label).values
-        inquiry.record(formula, prices)
+        inquiry.record(formula, np.where(own_inputs, np.nan, prices))
         formulas.append(formula)
     labels = {formula.label for formula in formulas}
     for convention, settings in _conventions(inquiry.repricer).items():
@@ -225,6 +240,13 @@ def _causes(inquiry: Inquiry, judged: pd.DataFrame, trades: Indices) -> dict[str
         quotes - explained,
     )
     cause, detail = inquiry.cause[trades], inquiry.detail[trades]
+    # A quote may be right on the vendor's inputs, or mostly off because of them, whatever its formula.
+    allowed, of_formula = judged["allowed"].to_numpy(), np.abs(own - exact)
+    by_method = (cause == "method") & (exact != reference)
+    by_inputs = by_method & (of_formula <= np.maximum(allowed, np.abs(exact - reference)))
+    by_inputs |= (cause == "unknown") & (exact != reference) & (np.abs(quotes - exact) <= allowed)
+    cause[by_inputs], detail[by_inputs] = "inputs", "the price on its own inputs"
+    cause[(cause == "method") & (formulas == EXACT)] = "unknown"
     cause[inquiry.quoted[trades] & ~inquiry.breach[trades]] = "none"
     shares = 1 - np.abs(parts[-1] / (quotes - reference))
     for at in np.flatnonzero(np.isin(cause, ("method", "unknown")) & inquiry.quoted[trades]):
@@ -242,6 +264,8 @@ def _causes(inquiry: Inquiry, judged: pd.DataFrame, trades: Indices) -> dict[str
 
 
 def _nearness(formula: Formula | None, cause: str, agrees: bool, share: float) -> str:
+    if formula == EXACT and agrees:
+        return "the error is within the quote's rounding and the reference's noise"
     if formula is None or formula == EXACT or share <= 0:
         return "no method, slip or shared input explains it"
     if agrees:
@@ -260,7 +284,7 @@ def _implied(
     formulas = np.full(len(inquiry.quotes), EXACT, object)
     base = np.full(len(inquiry.quotes), np.nan)
     base[trades] = judged["reference"].to_numpy()
-    by_own = np.flatnonzero(np.isin(inquiry.cause, ("correlation", "volatility")))
+    by_own = np.flatnonzero(np.isin(inquiry.cause, ("correlation", "volatility")) & (inquiry.exact == base))
     formulas[by_own], base[by_own] = inquiry.formula[by_own], inquiry.own_prices(by_own)
 
     def sizes(of_volatility: bool, among: np.ndarray) -> tuple[Array, np.ndarray]:
@@ -285,7 +309,7 @@ def _implied(
     quoted = inquiry.quoted[trades]
     paired = quoted & np.array([len(ours.assets[trade]) > 1 for trade in trades], dtype=bool)
     means = np.full(len(trades), np.nan)
-    means[paired] = [_mean_of_pairs(ours.correlation(trade)) for trade in trades[paired]]
+    means[paired] = [ours.mean_correlation(trade) for trade in trades[paired]]
     (shifts, of_correlation), (factors, of_volatility) = sizes(False, paired), sizes(True, quoted)
     return {
         "implied_correlation": np.clip(means + shifts, -1, 1),
@@ -294,7 +318,3 @@ def _implied(
         "implied_volatility_scale": 1 + factors,
         "volatility_solutions": of_volatility,
     }
-
-
-def _mean_of_pairs(matrix: Array) -> float:
-    return float((matrix.sum() - len(matrix)) / (matrix.size - len(matrix)))

@@ -161,6 +161,11 @@ class Repricer:
         """The matrix of one trade's assets. It is shared, so nothing may write to it."""
         return self._matrix(self.assets[trade])
 
+    def mean_correlation(self, trade: int) -> float:
+        """Over the pairs of a trade's assets."""
+        matrix = self.correlation(trade)
+        return float((matrix.sum() - len(matrix)) / (matrix.size - len(matrix)))
+
     @functools.cached_property
     def _matrix(self) -> Callable[[tuple[str, ...]], Array]:
         places = {name: at for at, name in enumerate(self.book.market["asset_names"])}

@@ -1,16 +1,28 @@
 """The usual slips: a quote that is the right price of something else."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pricing._for_sweep import Array, Batch, Indices
+from pricing._for_sweep import Array, Indices, with_past
 from sweep._engine.explain.evidence import Candidate, believable_alone, is_shared
 from sweep._engine.explain.inquiry import Inquiry
-from sweep._engine.explain.repricing import Formula, Markets
+from sweep._engine.explain.repricing import Formula, Markets, Repricer
+from sweep._study.book.book import Book
 
 VISIBLE = 10  # times its slack: a price below that is zero, which too many slips give
+PASTS = {
+    "dropped": "the average of the fixings to come, without the past ones",
+    "zero": "the price with past fixings of zero",
+    "forward": "the price with past fixings at today's forward",
+}
+ROLLS = {
+    None: "the price on the next contract",
+    0: "the price with its first commodity on the next contract",
+    1: "the price with its second commodity on the next contract",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,10 +88,15 @@ def _misread(
 def _other_contracts(inquiry: Inquiry, trades: Indices, markets: Markets) -> Iterator[Candidate]:
     """The slips for which a trade must be priced again."""
     others = [
-        ("fixings", "the average of the fixings to come, without the past ones", markets.changed(_fresh)),
-        ("fixings", "past fixings counted as zero", markets.changed(_past_at_zero)),
-        ("fixings", "past fixings taken at today's forward", markets.changed(_past_at_forward)),
+        ("fixings", detail, markets.changed(functools.partial(with_past, past=past)))
+        for past, detail in PASTS.items()
     ]
+    repricer = inquiry.repricer
+    if "futures" in repricer.base:
+        for position, detail in ROLLS.items():
+            among = [position is None or len(repricer.assets[trade]) > 1 for trade in trades]
+            later = repricer.on(_on_next_contracts(repricer, trades[among], position))
+            others.append(("contract", detail, later.markets(trades)))
     in_use = inquiry.in_use
     for formula, right in zip(in_use, inquiry.prices(in_use, trades), strict=True):
         for cause, detail, changed in others:
@@ -87,29 +104,28 @@ def _other_contracts(inquiry: Inquiry, trades: Indices, markets: Markets) -> Ite
             yield Candidate(cause, formula, trades, prices, slack, prices - right, detail)
 
 
-def _fresh(batch: Batch) -> Batch | None:
-    fixings = batch.underlying
-    to_come = 1 - fixings.past[:, :, 0]
-    shares = fixings.shares / np.where(to_come > 1e-12, to_come, 1.0)[:, fixings.legs]
-    return _with_fixings(batch, shares=shares, past=fixings.past * (to_come <= 1e-12)[:, :, None])
-
-
-def _past_at_zero(batch: Batch) -> Batch | None:
-    return _with_fixings(batch, past=batch.underlying.past * [1, 0])
-
-
-def _past_at_forward(batch: Batch) -> Batch | None:
-    past = batch.underlying.past.copy()
-    legs, firsts = np.unique(batch.term_legs, return_index=True)
-    past[:, legs, 1] = past[:, legs, 0] * batch.unit_forwards[:, firsts]
-    return _with_fixings(batch, past=past)
-
-
-def _with_fixings(batch: Batch, **changes: Array) -> Batch | None:
-    if not batch.underlying.past.any():
-        return None
-    changed = batch.replace(underlying=dataclasses.replace(batch.underlying, **changes))
-    return changed.with_strikes(batch.contract_strikes, batch.put)
+def _on_next_contracts(repricer: Repricer, trades: Indices, position: int | None) -> Book:
+    """The book with the legs of some trades one contract later: all, or those on one of their commodities."""
+    book, today = repricer.book, np.datetime64(repricer.base["valuation_date"])
+    schedules, numbers = list(book.schedules), book["schedule"].copy()
+    for trade in trades:
+        for leg in range(book["first"][trade], book["first"][trade + 1]):
+            commodity, schedule = book.market["asset_names"][book["asset"][leg]], schedules[numbers[leg]]
+            if position is not None and repricer.assets[trade][position] != commodity:
+                continue
+            if "contract" in schedule:
+                curve = repricer.base["futures"].curves[commodity]
+                later = [
+                    each
+                    for each in curve.contracts
+                    if each.month > curve.find(schedule["contract"], today).month
+                ]
+                change = {"contract": later[0].name.removeprefix(f"{commodity} ")} if later else {}
+            else:
+                change = {"nearby": schedule.get("nearby", 1) + 1}
+            numbers[leg] = len(schedules)
+            schedules.append(schedule | change)
+    return dataclasses.replace(book, schedules=schedules, columns=book.columns | {"schedule": numbers})
 
 
 def _accept(inquiry: Inquiry, candidates: list[Candidate]) -> None:

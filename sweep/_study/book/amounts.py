@@ -7,7 +7,7 @@ import numpy as np
 
 from pricing._for_sweep import PER_ASSET
 from sweep._study.book.book import Book, numbers_of
-from sweep._study.book.header import quote_key
+from sweep._study.book.header import OWN_INPUTS, quote_key
 from sweep._study.book.trades import Trade
 from sweep._study.parameters.legs import has_own_strikes
 from sweep._study.parameters.performance import IN_PERCENT, off_scale
@@ -53,6 +53,7 @@ def strikes_from_cents(trades: list[Trade]) -> None:
 
 def quotes_per_unit(trades: list[Trade], quoted: Collection[str]) -> None:
     """Divide the quoted values of whole positions by their quantities. A closed position has no quote."""
+    quoted = {key for key in quoted if key.partition(" of ")[0] not in OWN_INPUTS}
     for trade in (trade for trade in trades if not trade.faults):
         quantity = trade.values["quantity"]
         for holder in (trade.values, *(leg for _, leg in trade.legs)):

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from pricing._for_sweep import GREEKS, PER_ASSET
 from store._for_sweep import MARKET_FEATURES, REGIME
 from sweep._study.parameters.declared import PARAMETERS
+from sweep._tables.cells import NUMBER, PRICE, VOLATILITY, Number
 from sweep._tables.columns import TOTAL, Columns, read_table
 from sweep._tables.headings import Measure, heading, is_unit
 from sweep._tables.matching import split_key
@@ -19,6 +20,13 @@ from sweep._tables.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES
 TAKEN = {*PARAMETERS, *MARKET_FEATURES, *REGIME, "trade", "quantity", "pricer", "method", "asset", "sample"}
 TAKEN |= {"price", "error", "rel_error", "error_estimate", "seconds", "latency", "status", "effective_strike"}
 TAKEN |= {"stdev", "skewness", "notional", "repair_distance", "ledger", "inputs"}
+
+
+OWN_INPUTS: dict[str, tuple[Number, Scope, tuple[str, ...]]] = {
+    "forward": (PRICE, "leg", ("forward", "fwd")),
+    "volatility": (VOLATILITY, "leg", ("volatility", "vol")),
+    "correlation": (NUMBER, "trade", ("correlation", "corr")),
+}
 
 
 def quote_key(quote: str, greek: str = "price") -> str:
@@ -47,6 +55,7 @@ def read_header(
             scope: Scope = "leg" if greek in PER_ASSET else "trade"
             key, meaning = quote_key(quote, greek), "A quoted Greek."
             quoted.append(Column(key, GREEK, meaning, tuple(headings), scope=scope, headed_by_data=by_name))
+        quoted += _own_inputs(quote, str(title))
     schema = TRADES.adding(*quoted, *ON_FUTURES) if on_futures else TRADES.adding(*quoted)
     table = read_table(dataclasses.replace(source, columns=named), schema, given)
     if "asset" not in table.names:  # the codes of contracts stand for the assets
@@ -57,6 +66,23 @@ def read_header(
     _take_labels(table, labels)
     _drop_totals(table)
     return table
+
+
+def _own_inputs(quote: str, title: str) -> list[Column]:
+    """Columns such as ``vendor_volatility``, by which a formula is judged apart from its market data."""
+    columns = []
+    for key, (cells, scope, words) in OWN_INPUTS.items():
+        pairs = [(name, word) for name in (quote, title) for word in words]
+        headings = tuple(dict.fromkeys(f"{a} {b}" for pair in pairs for a, b in (pair, pair[::-1])))
+        cells = dataclasses.replace(cells, gaps=True, errors=True)
+        meaning = f"The {key} on which a quote rests."
+        columns.append(Column(quote_key(quote, key), cells, meaning, headings, scope=scope))
+    return columns
+
+
+def is_by_leg(key: str) -> bool:
+    """Whether a column of quoted values has one for each leg."""
+    return key.partition(" of ")[0] in (*PER_ASSET, "forward", "volatility")
 
 
 def quoted_keys(table: Columns) -> list[str]:

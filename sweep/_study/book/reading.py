@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pricing import InputError
-from pricing._for_sweep import PER_ASSET, checked_names, common_size
+from pricing._for_sweep import checked_names, common_size
 from sweep._study.book import amounts, faults
 from sweep._study.book.book import Book, per_asset_parts, take_assets
-from sweep._study.book.header import quoted_keys, read_header, settle_size, strikes_as_written
+from sweep._study.book.header import is_by_leg, quoted_keys, read_header, settle_size, strikes_as_written
 from sweep._study.book.trades import Trade, labels_of, read_trades
 from sweep._study.book.wording import shapes_in_words
 from sweep._study.parameters.consistency import check_keys
@@ -170,7 +170,7 @@ def _assemble(
 
     numbers = {key: by_trade(key) for key in ("strike", "quantity")} | {"maturity": by_trade("years")}
     numbers |= {key: by_leg(key) for key in ("weight", "past_average")}
-    numbers |= {key: (by_leg if key.partition(" ")[0] in PER_ASSET else by_trade)(key) for key in quoted}
+    numbers |= {key: (by_leg if is_by_leg(key) else by_trade)(key) for key in quoted}
     counts = dict(zip(("n_assets", "n_terms", "shape"), zip(*sizes, strict=True), strict=True)) | {
         "first": np.cumsum([0, *(len(trade.legs) for trade in trades)]),
         "asset": [place[leg["asset"]] for leg in legs],

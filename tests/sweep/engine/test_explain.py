@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+import pricing
 import store
 import sweep
 from sweep._present.tables import causes
@@ -15,6 +16,19 @@ from testbed.books import CAUSES, MadeUpBook
 from tests.studies import command, small, snapshot
 
 PARTS = ["approximation", "convention", "inputs", "unexplained"]
+TODAY = "2026-05-12"
+
+
+def made_up_futures():
+    months = pd.period_range("2026-06", periods=12, freq="M")
+    table = {
+        "commodity": "wti",
+        "contract": months.astype(str),
+        "expiry": [f"{month - 1}-20" for month in months],
+    }
+    return pd.DataFrame(
+        table | {"price": 78 - 0.4 * np.arange(12), "volatility": 0.36 - 0.005 * np.arange(12)}
+    )
 
 
 def explained(run, book, tolerance=0.015, **options):
@@ -142,3 +156,46 @@ def test_questions_that_do_not_fit(run):
         sweep.explain(run(spreads([5.0], [0]) | {"reference": {"engine": "none"}}), "vendor")
     with pytest.raises(store.StoreError, match="did you mean 'vendor'"):
         sweep.explain(run(spreads([5.0], [0])), "vendr")
+
+
+def test_a_formula_is_judged_apart_from_the_vendors_own_inputs(run):
+    """The first two are exact on those inputs, as Kirk's formula is at a strike of zero."""
+    strikes = np.array([0, 0, 8, 10, 12, 14, 0])
+    inputs = {
+        "vendor_volatility_1": [0.35, np.nan, *[0.3] * 4, 0.35],
+        "vendor_forward_2": [np.nan, 80, *[78.001] * 4, np.nan],
+        "vendor_correlation": [0.9, np.nan, *[0.95] * 4, 0.9],
+    }
+    first = kirk(0, 0.9, (0.35, 0.33))
+    quotes = [first, kirk(0, forwards=(82, 80)), *kirk(strikes[2:6], forwards=(82, 78.001)), first + 0.3]
+    study = spreads(np.round(quotes, 5), strikes, **inputs) | {"strict": True}
+    frame = sweep.explain(run(study), "vendor", 2e-3, progress=False)
+    assert frame["cause"].tolist() == ["inputs"] * 2 + ["method"] * 4 + ["unknown"]
+    np.testing.assert_allclose(frame["inputs"][[0, 1, 6]], np.r_[quotes[:2], first] - kirk(0), atol=2e-4)
+    np.testing.assert_allclose(frame["unexplained"], [0] * 6 + [0.3], atol=2e-4)
+
+
+def test_slips_and_own_inputs_on_futures(run):
+    """The quotes come from the public API, on the legs that the vendor had in mind."""
+    market = {"futures": made_up_futures(), "correlation": 0.9, "correlation_decay": 0.1, "rate": 0.04}
+    running = {"start": "2026-05-01", "end": "2026-05-29"}
+    past = {"past_average": 70.0}
+    mistaken = [  # the leg in the book, and the one that the vendor prices
+        (running | past, running | {"start": TODAY}),
+        ({"period": "Sep-26"}, {"period": "Sep-26", "nearby": 2}),
+        ({"contract": "2026-12"}, {"contract": "2027-01"}),
+    ]
+    rows = []
+    for number, (leg, theirs) in enumerate(mistaken):
+        terms = {"strike": 76.0, "maturity": leg.get("end", "2026-09-30")}
+        option = pricing.Option(legs=[pricing.Leg("wti", 1, **theirs)], valuation_date=TODAY, **terms)
+        quote = round(float(pricing.price(option, pricing.Futures(**market), "auto").price), 4)
+        rows.append({"trade": f"T{number}", "asset": "wti", "kind": "call", "vendor": quote} | leg | terms)
+    # On one contract the vendor's inputs give Black's formula.
+    years = 141 / 365
+    black = np.exp(-0.04 * years) * 76 * (2 * norm.cdf(0.5 * 0.4 * years**0.5) - 1)
+    rows.append(rows[2] | {"trade": "T3", "vendor": round(black, 4), "vendor_forward": 76, "vendor_vol": 0.4})
+    study = {"methods": ["cmm"], "book": {"trades": pd.DataFrame(rows), "quotes": ["vendor"]}}
+    dataset = run(study | {"base": market | {"valuation_date": TODAY}})
+    frame = sweep.explain(dataset, "vendor", 0.005, progress=False)
+    assert frame["cause"].tolist() == ["fixings", "contract", "contract", "inputs"] and frame["matches"].all()
