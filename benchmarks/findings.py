@@ -199,6 +199,24 @@ def leg_kirk(results: xr.Dataset) -> None:
     print_table("Where leg_kirk holds", header, table)
 
 
+def conventions(results: xr.Dataset) -> None:
+    """Each convention's own error, and each formula's distance from that convention's exact price."""
+
+    def size(errors: xr.DataArray) -> str:
+        found = errors.to_series().dropna()
+        return f"{rms(found):.2g} ({found.abs().max():.2g})" if len(found) else "-"
+
+    sides = [(results.sel(case=case), name) for case in ("basket", "spread") for name in ("atm", "moneyness")]
+    table = [["the convention", *(size(part.error.sel(pricer=f"auto_{name}")) for part, name in sides)]]
+    for method in ("ext_kirk", "ebs", "sln", "hybmm_icub"):
+        pairs = (part.price.sel(pricer=[f"auto_{name}", f"{method}_{name}"]) for part, name in sides)
+        table.append([f"`{method}` on it", *(size(pair.diff("pricer")) for pair in pairs)])
+    header = ["error of", "baskets: `atm`", "`moneyness`", "spreads: `atm`", "`moneyness`"]
+    print_table("Smile conventions", header, table)
+    for method in ("cmm", "auto"):
+        print(method, *(size(results.error.sel(pricer=method, case=case)) for case in ("basket", "spread")))
+
+
 def main() -> None:
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/findings")
     accuracy, timed, population = (
@@ -210,6 +228,7 @@ def main() -> None:
     runtime(timed)
     four_cases(population)
     pellegrino(population)
+    conventions(sweep.run("smile", folder / "smile.zarr").load())
     leg_kirk(sweep.run("futures", folder / "futures.zarr").load())
 
 

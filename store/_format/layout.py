@@ -45,6 +45,8 @@ MOMENTS = {
     "skewness": "skewness of the underlying sum",
 }
 REFINED, REFINED_MEANING = "reference_refined", "1 where the reference has been given more paths"
+BY_STRIKE = ("beyond_quotes",)
+"""The facts that differ between the strikes of a market."""
 UNDERLYING_FORWARD = "underlying_forward"
 """The name of the variable `forward` in a store that has the assets' forward as a coordinate."""
 
@@ -97,7 +99,7 @@ class Layout:
         if UNDERLYING_FORWARD in facts:
             del facts["forward"]
         for name, meaning in facts.items():
-            found[name] = Variable(market, meaning)
+            found[name] = Variable(found["effective_strike"].dims if name in BY_STRIKE else market, meaning)
         for greek, per_asset in self.greeks.items():
             tail = ("asset",) if per_asset else ()
             found[greek] = Variable(cells + tail, f"{greek} by the method")

@@ -107,7 +107,10 @@ def test_a_store_reopens_with_its_smiles(run, file, tmp_path, capsys):
     flat = pricing.GBM(forward=[100, 96], volatility=[0.48, 0.6], correlation=0.5, rate=0.05)
     wanted = pricing.price(pricing.Option([1, -1], [4, 70], 1.0), flat, "ebs").price
     assert first.price.sel(pricer="ebs_atm", volatility_scale=2).values == pytest.approx(wanted, abs=1e-3)
+    assert first.beyond_quotes.sel(volatility_scale=1).values.tolist() == [0, 1]
     assert "beyond the quoted strikes" in first.attrs["warnings"]
+    assert command(capsys, "report", tmp_path / "first.zarr", "--out", tmp_path / "r.html").code == 0
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<polyline") == 2
 
 
 def test_a_book_has_assets_with_and_without_a_smile(run, file):
