@@ -35,6 +35,7 @@ slurm: $(VENV)/.all
 bench: $(VENV)/.all
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.frontier
+	$(BIN)/python -m benchmarks.first_use
 	$(BIN)/python -m benchmarks.reference
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.smiles

@@ -19,7 +19,7 @@ log = logging.getLogger("sweep")
 
 def required_tls() -> Security | None:
     """Dask's TLS settings if they require encryption. A cluster that we start uses TLS only if given them."""
-    security = Security()
+    security: Any = Security()
     if not security.require_encryption:
         return None
     for role in ("scheduler", "worker", "client"):

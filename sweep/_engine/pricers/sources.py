@@ -7,6 +7,7 @@ import types
 from collections.abc import Iterable, Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
+from typing import Any
 
 OURS = ("pricing", "store", "sweep")
 
@@ -20,7 +21,8 @@ def is_installed(name: str, file: str | None) -> bool:
 
 def imported_by(code: types.CodeType, package: str = "") -> set[str]:
     """What the import statements anywhere in some code name, as far as that may be a module."""
-    names, before = set(), [None, None]
+    names: set[str] = set()
+    before: list[Any] = []  # the arguments of the earlier instructions
     for step in dis.get_instructions(code):
         if step.opname == "IMPORT_NAME":
             level, members = before[-2:]
