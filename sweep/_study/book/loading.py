@@ -1,6 +1,8 @@
 """A book within its study: what may stand beside it, and where it comes from."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import gc
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pricing import InputError
@@ -33,7 +35,8 @@ def book_of(
     with under("grid"):
         axes = [grid_axis(key, given) for key, given in file.grid.items()]
     if stated.trades is not None:
-        book, shared = read_book(stated, file.base, greeks, around, _mildest(axes))
+        with _without_garbage_collection():
+            book, shared = read_book(stated, file.base, greeks, around, _mildest(axes))
         content = book.pack()
     elif ATTACHMENT in attachments:
         with under("base"):
@@ -60,6 +63,18 @@ def check_book(study: Study) -> None:
     whole = study.given({}) | study.book.market | numbers | {"maturity": study.book["maturity"]}
     for doubt in doubts_of(whole):
         warn(doubt)
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles, which the collector would search again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _refuse_misfits(file: StudyFile) -> None:
