@@ -129,7 +129,7 @@ class Model(Stackable, Law):
                 given[key] = (_SIGNED if signed and key in PRICES else spec).check(key, value)
         for key in times:
             spec = _SIGNED if signed and key in PRICES else self.specs()[key.removesuffix("_curve")]
-            given[key] = curves.checked(key, times[key], given[key], spec)
+            given[key] = curves.checked(key, times[key], given[key], spec, self.names)
         if "rate_curve" in times and np.any(self.rate):
             raise InputError("rate", "cannot be given together with rate_curve: remove one of them")
         common_size(self.extents[0], "markets")
@@ -173,7 +173,8 @@ class Model(Stackable, Law):
 
     def on(self, calendar: Calendar) -> Self:
         """A copy whose curves are in years."""
-        return self.replace(**{key: curves.in_years(key, getattr(self, key), calendar) for key in self.dated})
+        dated = {key: curves.in_years(key, getattr(self, key), calendar, self.names) for key in self.dated}
+        return self.replace(**dated)
 
     def stacked(self, n_markets: int, n_assets: int) -> Self:
         full = super().stacked(n_markets, n_assets)

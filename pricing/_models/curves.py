@@ -1,7 +1,7 @@
 """Term structures of volatilities, forwards and rates."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -94,7 +94,7 @@ def parts(key: str, given: Any, rank: int) -> tuple[Any, Any]:
     return given["times"], values
 
 
-def checked(key: str, times: Any, values: Any, spec: Spec) -> Curve:
+def checked(key: str, times: Any, values: Any, spec: Spec, names: Sequence[str] | None) -> Curve:
     """A curve whose values lie in the range of `spec`, and are per asset if that is. Dates stay dates."""
     values = np.array(spec.within_range(key, as_floats(key, values), spec.rank + 1), ndmin=1)
     shape = np.shape(np.array(times, dtype=object))
@@ -105,10 +105,10 @@ def checked(key: str, times: Any, values: Any, spec: Spec) -> Curve:
         raise InputError(key, f"has {shape[-1]} times, but {values.shape[-1]} values in a row")
     values.setflags(write=False)
     curve = Curve(times, values)
-    return curve if has_dates(times) else in_years(key, curve, Calendar())
+    return curve if has_dates(times) else in_years(key, curve, Calendar(), names)
 
 
-def in_years(key: str, curve: Curve, calendar: Calendar) -> Curve:
+def in_years(key: str, curve: Curve, calendar: Calendar, names: Sequence[str] | None) -> Curve:
     """The curve with its times checked, and its dates turned into years."""
     times = np.asarray(Spec(1).check(key, calendar.years(key, curve.times)))
     require(key, np.diff(times) > 0, 1, "its times must increase")
@@ -122,8 +122,9 @@ def in_years(key: str, curve: Curve, calendar: Calendar) -> Curve:
         *market, asset, point = np.argwhere(falls)[0]
         early, late = np.broadcast_to(times[..., None, :], total.shape)[(*market, asset)][point : point + 2]
         least = np.sqrt(total[(*market, asset, point)] / late)
+        whose = names[asset] if names and len(names) == total.shape[-2] else f"asset {asset + 1}"
         reason = (
-            f"the total variance of asset {asset + 1} falls between {early:.4g} and {late:.4g} years, "
+            f"the total variance of {whose} falls between {early:.4g} and {late:.4g} years, "
             f"which no process allows: the later volatility must be at least {least:.4g}. "
             "If these are the volatilities of different futures, make each an asset"
         )

@@ -12,6 +12,7 @@ from sweep._engine.planning.plan import plan
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.provenance import attributes, difference
 from sweep._engine.work.cells import REFINED
+from sweep._study.scenarios.asset_names import asset_names
 from sweep._study.study import Study
 from sweep._words import counted
 
@@ -58,7 +59,8 @@ class Destination:
 
         def metadata(marks: Mapping[str, Any], side: int) -> dict[str, bytes]:
             attrs, study = {**self.attrs, **marks}, self._study
-            return layout.metadata(study.coordinates, attrs, study.attachments.values(), side)
+            coordinates = study.coordinates | asset_names(study, layout.n_assets)
+            return layout.metadata(coordinates, attrs, study.attachments.values(), side)
 
         if self._begun:
             left = self._writer.resume(self._begun, metadata, retry_failed)

@@ -11,12 +11,13 @@ import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
 
+import store
 from store._for_sweep import select
 from sweep import StudyError
 from sweep._study.book.wording import trade_in_words
 from sweep._study.study_file.load import load
 from sweep._tables.products import product_named
-from tests.studies import NO_REFERENCE
+from tests.studies import NO_REFERENCE, command
 
 MARKET = pd.DataFrame({"forward": [72, 2.4], "volatility": [0.35, 0.32]}, ["CL", "HO"])
 CALL = {"Deal No": 1, "Underlying": "CL", "Strike": 75, "Call/Put": "Call", "Expiry": "2027-03-31"}
@@ -324,6 +325,21 @@ def test_a_trade_in_words():
         "sold call on the February 2027 average of CL, 20 fixings, strike 75, paid on 2027-03-31, "
         "quantity 25,000"
     )
+
+
+def test_assets_go_by_their_names(run, capsys, tmp_path):
+    spread = [{"Deal No": 2, "Underlying": "HO", "Weight": 42}, {"Deal No": 2, "Weight": -1}]
+    top = {"greeks": ["delta"], "reference": {"engine": "plain", "paths": 16384}}
+    results = run(study({"Weight": 1}, *spread, top=top))
+    assert results.asset_name.values.tolist() == [["CL", "1"], ["HO", "CL"]]
+    by_asset = store.summary(results, "asset", quantity="delta")["cells"].droplevel("pricer")
+    assert by_asset.to_dict() == {"CL": 2, "HO": 1}
+    only = store.summary(results, quantity="delta", where="asset=HO")
+    assert only["worst_at"].item() == {"trade": "2", "asset": "HO"}
+    store.export(results, tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv")["asset_0"].tolist() == ["CL", "HO"]
+    shown = command(capsys, "show", results.encoding["source"], "--where", "trade=2").out
+    assert ["method", "HO", "CL"] in [line.split() for line in shown.splitlines()]
 
 
 def test_the_store_keeps_the_labels_and_the_account(run):
