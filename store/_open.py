@@ -73,9 +73,9 @@ def _dataset(store: StoreReader) -> xr.Dataset:
         )
     partial = len(snapshot.finished) < len(store.blocks) if snapshot else not dataset["status"].all()
     # Format 1 has text of varying length, which xarray reads as a type that much of it cannot handle.
-    for name, labels in dataset.coords.items():
+    for key, labels in dataset.coords.items():
         if labels.dtype.kind in "OT":
-            dataset.coords[name] = labels.dims, np.array(labels.values.tolist())
+            dataset.coords[key] = labels.dims, np.array(labels.values.tolist())
     dataset.attrs = {key: value for key, value in store.attrs.items() if key not in (APART, "coordinates")}
     dataset.encoding["source"] = store.location
     return dataset.assign_attrs(partial=int(partial))

@@ -74,7 +74,7 @@ class Piece:
         """Take in a whole block's chunk: the reverse of `unfolded`."""
         has, array = self.variables[name].dims, self[name]
         lengths = self._lengths(name)
-        values = chunk[(*(slice(lengths[dim]) for dim in has), ...)]
+        values = np.asarray(chunk[tuple(slice(lengths[dim]) for dim in has)])
         values = values.transpose([has.index(dim) for dim in lengths if dim in has])
         values = values.reshape([length if dim in has else 1 for dim, length in lengths.items()])
         array.reshape(list(lengths.values()))[...] = values

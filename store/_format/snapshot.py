@@ -50,7 +50,7 @@ class Snapshot:
         for span in self._saved[number]:
             shown.within(span, name)[...] = 1
         saved = shown.unfolded(name) == 1
-        values = self._unfinished(name, number)[(*map(slice, saved.shape), ...)]
+        values = self._unfinished(name, number)[tuple(map(slice, saved.shape))]
         return np.where(saved, values, np.array(array.fill, array.dtype))
 
     def _finished(self, name: str, number: int, record: Record) -> NDArray[Any]:

@@ -43,8 +43,8 @@ def violations(dataset: xr.Dataset, by: By = None, *, where: Where = None) -> pd
     tally = Tally()
     for cells in scan.cells(whole=ladder):
         slab, priced = cells.slab, cells.status == OK
-        names = "effective_strike", forward_in(slab.region.dataset.variables), "stdev"
-        strike, forward, stdev = map(slab.shared, names)
+        needed = "effective_strike", forward_in(slab.region.dataset.variables), "stdev"
+        strike, forward, stdev = map(slab.shared, needed)
         scale = sum(np.nan_to_num(np.abs(part), posinf=0) for part in (strike, forward, stdev))
         slack = ROUNDING * cells.flat(np.asarray(scale))
         unchecked = np.full(priced.shape, np.nan)

@@ -57,7 +57,7 @@ def _references(study: Study, targets: Targets, greeks: tuple[str, ...]) -> dict
     index, found = targets.points(study).index, {}
     for some, batch, settings in runs(study, targets):
         estimate = Run(batch, dataclasses.replace(settings, greeks=greeks)).finish()
-        values = {
+        values: dict[str, Any] = {
             "reference": estimate.price,
             "reference_stderr": estimate.stderr,
             "reference_paths": targets.paths[some],
