@@ -69,7 +69,7 @@ class Calendar:
     holidays: Any = ()
 
     @classmethod
-    def of(cls, valuation_date: Any, day_count: Any = "actual/365", holidays: Any = ()) -> "Calendar":
+    def of(cls, valuation_date: Any = None, day_count: Any = "actual/365", holidays: Any = ()) -> "Calendar":
         today = None if valuation_date is None else as_day("valuation_date", valuation_date)
         closed = () if holidays is None else as_days("holidays", holidays)
         return cls(today, DAY_COUNTS[day_count_of(day_count)], closed)

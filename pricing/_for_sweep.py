@@ -1,109 +1,88 @@
 """All that `sweep` may use of `pricing` besides its public API. None of it is promised to users."""
 
-from pricing._contracts.leg import SPECS, as_leg, fixing_years, in_leg
-from pricing._contracts.option import KINDS
-from pricing._dates import Calendar, as_day, as_days, day_count_of, has_dates, is_date
-from pricing._fields import PSD_TOLERANCE, Spec, as_floats, common_size, require, without_percent
+from pricing._contracts.leg import in_leg
+from pricing._cost import Size
+from pricing._dates import Calendar
+from pricing._features import features
+from pricing._fields import PSD_TOLERANCE, Spec, common_size, require, without_percent
 from pricing._greeks.bumps import GREEKS, PER_ASSET
 from pricing._greeks.differences import sensitivities
 from pricing._labels import align, checked_names
-from pricing._method import SMILE, Method, Quotes, unpriced
-from pricing._methods.moments.three_moments import describe
-from pricing._models.base import FX_MODES, Model
+from pricing._method import SMILE, Method, Quotes
+from pricing._models.base import Model
 from pricing._models.futures.table import FuturesTable, commodity_in
-from pricing._models.law import Offer
-from pricing._models.registry import MODELS, expense
+from pricing._models.registry import MODELS
 from pricing._models.registry import VERSIONS as MODEL_VERSIONS
-from pricing._models.smiles.quotes import Smile, point_of, smiles_of
+from pricing._models.smiles.quotes import point_of
 from pricing._models.smiles.shapes import implied_stdevs
-from pricing._models.smiles.surface import Surface
-from pricing._models.smiles.surfaces import Smiles
 from pricing._months import period_days
 from pricing._numerics.compiled import turn_to_compile
 from pricing._reference.carrying_over import carried_over
-from pricing._reference.cost import estimated_seconds
 from pricing._reference.run import Estimate, Run
 from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._reference.settings import Settings
-from pricing._registry import ALIASES, canonical, lookup, unknown
-from pricing._sources import citations
+from pricing._registry import facts_of, lookup
+from pricing._stated.arguments import ARGUMENTS, OF_LEG
+from pricing._stated.parameter import Parameter
+from pricing._stated.smiles import SmileRows
+from pricing._stated.values import fixing_times
 from pricing._terms.batch import Batch
 from pricing._terms.restated import with_leg_inputs, with_past
 from pricing._terms.rolls import count_contracts
 from pricing._terms.smiles import beyond_quotes
 from pricing._terms.strip import parts_of
-from pricing._types import FAILED, NOT_APPLICABLE, OK, Array, Codes, Indices, Mask, choose, suggest
+from pricing._types import Array, Codes, Indices, Mask, suggest
 from pricing._unit_warnings import unit_warnings
 
 __all__ = [
-    "carried_over",
-    "ALIASES",
-    "FAILED",
-    "FX_MODES",
+    "ARGUMENTS",
     "GREEKS",
-    "KINDS",
     "MODELS",
     "MODEL_VERSIONS",
-    "NOT_APPLICABLE",
-    "OK",
+    "OF_LEG",
     "PER_ASSET",
     "PSD_TOLERANCE",
     "REFERENCE_VERSION",
     "SMILE",
-    "SPECS",
     "Array",
     "Batch",
     "Calendar",
     "Codes",
     "Estimate",
     "FuturesTable",
-    "count_contracts",
-    "period_days",
-    "commodity_in",
-    "parts_of",
     "Indices",
     "Mask",
     "Method",
     "Model",
-    "Offer",
+    "Parameter",
     "Quotes",
     "Run",
     "Settings",
-    "Smile",
-    "Smiles",
+    "Size",
+    "SmileRows",
     "Spec",
-    "Surface",
     "align",
-    "as_day",
-    "as_days",
-    "as_floats",
-    "as_leg",
     "beyond_quotes",
-    "canonical",
+    "carried_over",
     "checked_names",
-    "choose",
-    "citations",
+    "commodity_in",
     "common_size",
-    "day_count_of",
-    "describe",
-    "estimated_seconds",
-    "expense",
-    "fixing_years",
-    "has_dates",
+    "count_contracts",
+    "facts_of",
+    "features",
+    "fixing_times",
     "implied_stdevs",
     "in_leg",
-    "is_date",
     "lookup",
+    "parts_of",
+    "period_days",
     "point_of",
     "require",
     "sensitivities",
-    "smiles_of",
     "suggest",
-    "unit_warnings",
     "turn_to_compile",
-    "unknown",
-    "unpriced",
-    "without_percent",
+    "unit_warnings",
     "with_leg_inputs",
     "with_past",
+    "without_percent",
 ]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 
 from pricing._method import Method
+from pricing._sources import citations
 from pricing._types import InputError, suggest
 
 FAMILIES = {
@@ -93,12 +94,27 @@ def unknown(name: str, others: Iterable[str] = ()) -> str:
     return f"{name!r} is unknown; {mend if mend.endswith('?') else suggest(name, names)}"
 
 
+def facts_of(method: Method, in_full: bool) -> list[tuple[str, str]]:
+    """What a reader may want to know of a method, each with its heading."""
+    facts = [
+        ("also called", ", ".join(alias for alias, own in ALIASES.items() if own == method.name)),
+        ("applies to", method.applies_to),
+        ("source", method.source),
+        ("cost", method.complexity),
+        *((f"{key} = {setting.default!r}", setting.meaning) for key, setting in method.settings.items()),
+    ]
+    if in_full:
+        facts += [("bound", method.bound or ""), ("status `failed`", method.failure)]
+        facts += [("reference", citation) for citation in citations(method.source)]
+    return [(heading, text) for heading, text in facts if text]
+
+
 @functools.cache
-def lookup(name: str) -> Method:
-    """The built-in method of that name or alias."""
+def lookup(name: str, others: tuple[str, ...] = ()) -> Method:
+    """The built-in method of that name or alias. `others` are further names that a refusal may suggest."""
     own = canonical(name)
     if own not in METHODS:
-        raise InputError("method", unknown(name))
+        raise InputError("method", unknown(name, others))
     return importlib.import_module(f"pricing._methods.{FAMILIES[own]}.{own}").METHOD
 
 

@@ -31,26 +31,15 @@ def methods(
 
 def _describe(name: str, in_full: bool) -> None:
     from pricing import InputError
-    from pricing._for_sweep import ALIASES, citations, lookup
+    from pricing._for_sweep import facts_of, lookup
 
     try:
         method = lookup(name)
     except InputError as error:
         raise StudyError(error.reason) from None
-    facts = [
-        ("also called", ", ".join(alias for alias, own in ALIASES.items() if own == method.name)),
-        ("applies to", method.applies_to),
-        ("source", method.source),
-        ("cost", method.complexity),
-        *((f"{key} = {setting.default!r}", setting.meaning) for key, setting in method.settings.items()),
-    ]
-    if in_full:
-        facts += [("bound", method.bound or ""), ("status `failed`", method.failure)]
-        facts += [("reference", citation) for citation in citations(method.source)]
     _print(f"{method.name}: {method.summary}", "")
-    for key, text in facts:
-        if text:
-            _print(f"{key}: {text}", "    ")
+    for heading, text in facts_of(method, in_full):
+        _print(f"{heading}: {text}", "    ")
 
 
 def _print(text: str, indent: str) -> None:

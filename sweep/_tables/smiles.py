@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from pricing import InputError
-from pricing._for_sweep import point_of, smiles_of
+from pricing._for_sweep import SmileRows, point_of
 from sweep._tables.cells import NUMBER, TEXT, TIME, VOLATILITY, CellType, Conventions, Parser
 from sweep._tables.columns import Columns, read_table
 from sweep._tables.headings import BRACKETS, Heading, Measure
@@ -120,7 +120,7 @@ def read_smiles(source: Source, only_asset: str | None = None) -> list[dict[str,
         if "asset" not in table.at and "contract" not in row:
             row["asset"] = only_asset
         try:
-            smiles_of([row])
+            SmileRows.of([row])
         except InputError as error:
             raise line.error(error.reason.removeprefix("row 1: ")) from None
         rows.append(row)

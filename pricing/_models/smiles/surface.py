@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -125,6 +126,26 @@ class Surface:
                     "which is a calendar arbitrage; the SVI parameters are used as given"
                 )
         return found
+
+    def pictured(self) -> list[dict[str, Any]]:
+        """For each expiry its quotes and their fit, and the line of the fit, all by strike / forward."""
+        entries = []
+        for each in self.slices:
+            low, high = each.quoted_range
+            margin = max(0.15 * (high - low), 0.25 * math.sqrt(each.variance))
+            line = np.linspace(low - margin, high + margin, 41)
+            numbers = {
+                "moneyness": np.exp(each.log_strikes),
+                "quoted": each.quotes,
+                "fitted": each.quotes + each.misses,
+                "line_moneyness": np.exp(line),
+                "line": each.volatility(line),
+                "atm": np.sqrt(each.variance / each.years),
+            }
+            entries.append(
+                {"label": each.label} | {key: np.round(x, 6).tolist() for key, x in numbers.items()}
+            )
+        return entries
 
 
 @functools.lru_cache(maxsize=1024)

@@ -15,7 +15,6 @@ from typing import IO, Any
 
 import numpy as np
 
-from pricing._for_sweep import estimated_seconds
 from sweep._engine.planning.cost import pricer_seconds
 from sweep._engine.planning.plan import Plan, plan
 from sweep._engine.planning.probe import Findings
@@ -98,7 +97,7 @@ def _search(planned: Plan, pricers: Sequence[Pricer]) -> tuple[int, float]:
         yardstick = pricer_seconds(Pricer("auto", "auto", {}, "", ""), n_columns, size)
         if not goal.by_auto(pricer.name):
             settings = yardstick_settings(study.reference, None, ())
-            yardstick = estimated_seconds(size.n_terms, n_columns, settings, size.expense == 1)
+            yardstick = size.reference_seconds(settings, n_columns)
         each[at] += pricer_seconds(pricer, n_columns, size) + yardstick + EVALUATION_SECONDS
     evaluations = goal.evaluations * math.prod(outer_shape(study.axes).values())
     return evaluations * len(pricers), evaluations * float(each[planned.size_of].mean())

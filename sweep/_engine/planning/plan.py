@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing._for_sweep import PER_ASSET, Array, expense
+from pricing._for_sweep import PER_ASSET, Array, Size
 from store._for_sweep import COLUMN_DIMS, Blocks, Layout, Span
-from sweep._engine.planning.cost import BATCH_SECONDS, Size, method_seconds, reference_seconds
+from sweep._engine.planning.cost import BATCH_SECONDS, method_seconds, reference_seconds
 from sweep._engine.pricers.pricer import Pricer
 from sweep._errors import StudyError
 from sweep._study import limits
@@ -152,13 +152,15 @@ def _sizes(study: Study) -> tuple[list[Size], NDArray[np.intp]]:
     if maturities is not None and maturities.dtype.kind not in "if":
         maturities = None  # dates, of which each stratum has one
     for values in map(study.largest, study.strata()):
-        n_assets, dearer = count_assets(values), expense(values, varied)
+        n_assets = count_assets(values)
         if of_trades is None:
             priced = count_priced_assets(values, maturities)
             counts = [(priced, n_assets * count_fixings(values))]
         else:
             counts = of_trades.tolist()
-        by_stratum.append([found.setdefault(Size(n, terms, dearer), len(found)) for n, terms in counts])
+        by_stratum.append(
+            [found.setdefault(Size.of(n, terms, values, varied), len(found)) for n, terms in counts]
+        )
     return list(found), np.transpose(by_stratum)[which.ravel()].reshape(shape)
 
 

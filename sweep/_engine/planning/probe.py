@@ -15,7 +15,7 @@ import numpy as np
 
 from pricing import Status
 from pricing._for_sweep import Batch, Run
-from sweep._engine.planning.cost import STORE_SECONDS, building_seconds, method_seconds
+from sweep._engine.planning.cost import STORE_SECONDS, method_seconds
 from sweep._engine.planning.plan import Plan, plan
 from sweep._engine.pricers.child import die_with_parent
 from sweep._engine.pricers.faults import explain
@@ -101,7 +101,7 @@ class Probe:
         return [batch for batch in found if batch.strikes.size]
 
     def _count_invalid(self) -> None:
-        study, each = self._study, np.array([building_seconds(size) for size in self._plan.sizes])
+        study, each = self._study, np.array([size.building_seconds() for size in self._plan.sizes])
         batches = math.prod(len(axis) for axis in study.market_axes if axis.structural)
         most = 200_000 if batches < 1000 else 1000
         markets = self._markets(int(np.clip(COUNT_SECONDS / each[self._plan.size_of].mean(), 1, most)))

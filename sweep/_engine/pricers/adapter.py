@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pricing import Option, Reference, Result
-from pricing._for_sweep import FAILED, NOT_APPLICABLE, OK, Array, Batch, Codes, Mask, Method, Model, unpriced
+from pricing import Option, Reference, Result, Status
+from pricing._for_sweep import Array, Batch, Codes, Mask, Method, Model
 from sweep._engine.pricers.conventions import restated
 from sweep._engine.pricers.faults import explain, of_the_machine
 from sweep._engine.pricers.measure import tally
@@ -51,18 +51,17 @@ def _where_seen(
         return _in_parts(call, function, batch, parts, settings)
     if batch.has_smiles and not getattr(function, "smiles", False):
         plain = batch.model.lognormal()
-        tally.reasons[NOT_APPLICABLE, SMILED] += batch.strikes[~plain].size
+        tally.reasons[Status.NOT_APPLICABLE, SMILED] += batch.strikes[~plain].size
         return _in_parts(call, function, batch, [(plain, batch.take(plain))] if plain.any() else [], settings)
     decaying = np.any(getattr(batch.model, "volatility_decay", [[0]]), axis=1)
     if decaying.any() and not getattr(function, "futures", False):
-        tally.reasons[NOT_APPLICABLE, DECAYING] += batch.strikes[decaying].size
+        tally.reasons[Status.NOT_APPLICABLE, DECAYING] += batch.strikes[decaying].size
         steady = [] if decaying.all() else [(~decaying, batch.take(~decaying))]
         return _in_parts(call, function, batch, steady, settings)
     if reads_legs:
         return call(function, batch, batch.option, settings)
-    values, status = unpriced(batch, NOT_APPLICABLE)
-    errors, seen = values.copy(), has_plain_form(batch)
-    tally.reasons[NOT_APPLICABLE, UNSEEN] += status[~seen].size
+    (values, status, errors), seen = _unpriced(batch, Status.NOT_APPLICABLE), has_plain_form(batch)
+    tally.reasons[Status.NOT_APPLICABLE, UNSEEN] += status[~seen].size
     if seen.any():
         part = batch if seen.all() else batch.take(seen)
         weights, times, model = plain_form(part)
@@ -78,6 +77,11 @@ def _where_seen(
     return values, status, errors
 
 
+def _unpriced(batch: Batch, status: Status) -> Prices:
+    shape = batch.strikes.shape
+    return np.full(shape, np.nan), np.full(shape, status, dtype=np.int8), np.full(shape, np.nan)
+
+
 def _in_parts(
     call: Callable[..., Prices],
     function: Callable[..., Any],
@@ -86,8 +90,7 @@ def _in_parts(
     settings: Mapping[str, Any],
 ) -> Prices:
     """The prices of the batches that stand for some markets. The function does not apply to the others."""
-    values, status = unpriced(batch, NOT_APPLICABLE)
-    errors = values.copy()
+    values, status, errors = _unpriced(batch, Status.NOT_APPLICABLE)
     for markets, part in parts:
         values[markets], status[markets], errors[markets] = _where_seen(call, function, part, **settings)
     return values, status, errors
@@ -119,8 +122,7 @@ def plain_form(batch: Batch) -> tuple[Array, Array, Model]:
 def _one_by_one(
     function: Callable[..., Any], batch: Batch, option_of: Callable[..., Option], settings: Mapping[str, Any]
 ) -> Prices:
-    values, status = unpriced(batch, OK)
-    errors = values.copy()
+    values, status, errors = _unpriced(batch, Status.OK)
     own, start = 0.0, time.thread_time()
     for market in range(len(batch)):
         model = batch.model.take(np.array([market])).take(0)  # a copy, which the function may spoil
@@ -133,12 +135,12 @@ def _one_by_one(
                 price, estimate = _with_estimate(function(option, model, **settings))
                 values[market, column], errors[market, column] = _number(price), _number(estimate)
             except NotImplementedError:
-                status[market, column] = NOT_APPLICABLE
+                status[market, column] = Status.NOT_APPLICABLE
             except Exception as error:
                 if of_the_machine(error):
                     raise
-                status[market, column] = FAILED
-                tally.reasons[FAILED, explain(error)] += 1
+                status[market, column] = Status.FAILED
+                tally.reasons[Status.FAILED, explain(error)] += 1
             own += time.thread_time() - before
     tally.overhead += time.thread_time() - start - own
     return values, status, errors
@@ -147,8 +149,7 @@ def _one_by_one(
 def _all_at_once(
     function: Callable[..., Any], batch: Batch, option_of: Callable[..., Option], settings: Mapping[str, Any]
 ) -> Prices:
-    values, status = unpriced(batch, OK)
-    errors = values.copy()
+    values, status, errors = _unpriced(batch, Status.OK)
     own, start = 0.0, time.thread_time()
     for put in (False, True):
         columns = (batch.put == put).any(axis=0)
@@ -162,7 +163,7 @@ def _all_at_once(
         except NotImplementedError:
             if len(batch) > 1:
                 raise  # the caller then tries each market alone
-            status[batch.put == put] = NOT_APPLICABLE
+            status[batch.put == put] = Status.NOT_APPLICABLE
             continue
         own += time.thread_time() - before
         if np.shape(prices) != option.strike.shape:

@@ -12,7 +12,8 @@ from typing import Any
 
 from numba.core import event
 
-from pricing._for_sweep import FAILED, Batch
+from pricing import Status
+from pricing._for_sweep import Batch
 from sweep._engine.pricers.faults import failure
 from sweep._engine.pricers.measure import Outcome, Request, measure
 from sweep._engine.pricers.pricer import Pricer
@@ -69,7 +70,7 @@ def _outcome(
     except RunError:
         raise
     except BaseException as error:  # its import failed, or it called sys.exit
-        return Outcome.lost(batch, request, FAILED, failure(pricer.name, error))
+        return Outcome.lost(batch, request, Status.FAILED, failure(pricer.name, error))
 
 
 def serve() -> None:

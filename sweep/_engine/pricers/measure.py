@@ -13,7 +13,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from pricing._for_sweep import FAILED, NOT_APPLICABLE, OK, PER_ASSET, Batch, Method, Quotes, sensitivities
+from pricing import Status
+from pricing._for_sweep import PER_ASSET, Batch, Method, Quotes, sensitivities
 from sweep._engine.pricers.faults import failure
 from sweep._errors import RunError
 
@@ -92,7 +93,7 @@ def measure(method: Method, settings: Mapping[str, Any], batch: Batch, request: 
         raise
     except Exception as error:
         if len(batch) == 1:
-            return Outcome.lost(batch, request, FAILED, failure(method.name, error))
+            return Outcome.lost(batch, request, Status.FAILED, failure(method.name, error))
     return Outcome.joined([measure(method, settings, market, request) for market in each_market(batch)])
 
 
@@ -129,12 +130,12 @@ def _measure(method: Method, settings: Mapping[str, Any], batch: Batch, request:
     quotes, seconds = quote(batch)
     status = quotes.status
     reasons = tally.reasons.copy()
-    explained = sum(cells for (code, _), cells in reasons.items() if code == FAILED)
-    reasons[FAILED, method.failure] += int((status == FAILED).sum()) - explained
+    explained = sum(cells for (code, _), cells in reasons.items() if code == Status.FAILED)
+    reasons[Status.FAILED, method.failure] += int((status == Status.FAILED).sum()) - explained
     if request.careful and (spent := time.thread_time() - start) < BRIEF:
         seconds = _in_bulk(quote, batch, spent)
-    priced = status == OK
-    tried = max(int((status != NOT_APPLICABLE).sum()), 1)
+    priced = status == Status.OK
+    tried = max(int((status != Status.NOT_APPLICABLE).sum()), 1)
     arrays: dict[str, NDArray[Any]] = {
         "price": quotes.values,
         "error_estimate": quotes.errors(),
@@ -152,7 +153,7 @@ def _measure(method: Method, settings: Mapping[str, Any], batch: Batch, request:
         arrays |= sensitivities(method, batch, settings, request.greeks)
         for name in request.greeks:
             missing = priced & ~np.isfinite(arrays[name].reshape(*status.shape, -1)).all(axis=2)
-            reasons[OK, f"it has a price but no {name} here"] += int(missing.sum())
+            reasons[Status.OK, f"it has a price but no {name} here"] += int(missing.sum())
     return Outcome(arrays, +reasons)
 
 

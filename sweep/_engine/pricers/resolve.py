@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pricing import METHODS, InputError
-from pricing._for_sweep import SMILE, canonical, lookup, unknown
+from pricing._for_sweep import SMILE, lookup
 from sweep._engine.pricers import shipping
 from sweep._engine.pricers.adapter import takes_convention
 from sweep._engine.pricers.pricer import Pricer
@@ -33,7 +33,7 @@ def resolve(study: Study) -> tuple[Pricer, ...]:
     for entry in study.methods:
         try:
             # A plug-in that has the name of an alias keeps it.
-            ours = entry.name in METHODS or (canonical(entry.name) in METHODS and entry.name not in plugins())
+            ours = entry.name in METHODS or (":" not in entry.name and entry.name not in plugins())
             pricers.append(_built_in(entry) if ours else _users(entry, study.folder, run))
         except InputError as error:
             raise StudyError(f"methods: {entry.label}: {error}") from None
@@ -46,7 +46,10 @@ def plugins() -> dict[str, importlib.metadata.EntryPoint]:
 
 
 def _built_in(entry: MethodEntry) -> Pricer:
-    method = lookup(entry.name)
+    try:
+        method = lookup(entry.name) if entry.name in METHODS else lookup(entry.name, tuple(plugins()))
+    except InputError as error:
+        raise StudyError(f"methods: {error.reason}") from None
     settings = method.configure(entry.settings)
     summary, bound = method.summary, method.bound
     if "matched" in settings:  # a bound on the matched market's price is none on the true price
@@ -99,8 +102,6 @@ def _find(name: str, paths: tuple[str, ...]) -> Callable[..., Any]:
         from sweep._engine.pricers.quantlib import engine_method  # an optional extra
 
         return engine_method(attribute)
-    if not colon and name not in plugins():
-        raise StudyError(f"methods: {unknown(name, plugins())}")
     added = [path for path in paths if path not in sys.path]
     sys.path[:0] = added
     importlib.invalidate_caches()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing._for_sweep import PER_ASSET, Array, Calendar, Indices, as_leg, fixing_years
+from pricing._for_sweep import PER_ASSET, Array, Calendar, Indices, fixing_times
 from sweep._study.book.header import quote_key
 from sweep._study.parameters.declared import CURVES, MATRICES
 from sweep._study.parameters.declared import PER_ASSET as OF_ASSETS
@@ -125,14 +125,12 @@ class Book:
     @functools.cached_property
     def _in_years(self) -> Any:
         """The schedule of a number, with `fixing_times` in years in place of its dates."""
-        calendar = Calendar.of(**{"valuation_date": None} | self.calendar)
+        calendar = Calendar.of(**self.calendar)
 
         @functools.cache
         def convert(number: int) -> dict[str, Any]:
             stated = {key: value for key, value in self.schedules[number].items() if key not in DAYS}
-            times = fixing_years(
-                as_leg({"asset": 0, "weight": 1, "currency": 1} | self.schedules[number]), calendar
-            )
+            times = fixing_times(self.schedules[number], calendar)
             return stated if times is None else stated | {"fixing_times": times}
 
         return convert

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing import InputError, Option
-from pricing._for_sweep import Batch, Calendar, FuturesTable, as_leg, fixing_years, suggest
+from pricing._for_sweep import Batch, Calendar, FuturesTable, fixing_times, suggest
 from sweep._study import limits
 from sweep._study.book.book import DAYS, Book, numbers_of
 from sweep._study.book.trades import Leg, Trade
@@ -122,7 +122,7 @@ def in_history(trades: list[Trade], prices: Mapping[str, Prices], calendar: Mapp
 
 def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
     """Give each trade its ``years`` and each leg the number of its ``schedule``, or note why not."""
-    found, days = Schedules(), Calendar.of(**{"valuation_date": None} | dict(calendar))
+    found, days = Schedules(), Calendar.of(**calendar)
     numbers: dict[Any, int] = {}
 
     def option(maturity: Any, **leg: Any) -> Option | str:
@@ -145,11 +145,11 @@ def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
             return fault
         if (items, averaged) not in numbers:
             numbers[items, averaged] = len(numbers)
-            times = np.atleast_1d(fixing_years(as_leg({"asset": 0, "weight": 1} | leg), days))
+            times = fixing_times(stated, days)
             keys = {"fixing_times" if key in DAYS else key for key in leg if leg[key]}
-            to_come = int(np.count_nonzero(times >= 0)) if "fixing_times" in keys else 1
+            counts = (1, 1) if times is None else (len(times), int(np.count_nonzero(times >= 0)))
             found.stated.append(stated)
-            found.forms.append(Form(len(times), to_come, frozenset(keys - {"currency"})))
+            found.forms.append(Form(*counts, frozenset(keys - {"currency"})))
         return numbers[items, averaged]
 
     @functools.cache

@@ -3,151 +3,23 @@
 import dataclasses
 import functools
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from pricing import Futures, InputError
-from pricing._for_sweep import (
-    FX_MODES,
-    KINDS,
-    MODELS,
-    SPECS,
-    FuturesTable,
-    Model,
-    Spec,
-    choose,
-    day_count_of,
-    has_dates,
-    suggest,
-    without_percent,
-)
+from pricing import InputError
+from pricing._for_sweep import ARGUMENTS, MODELS, OF_LEG, Parameter, Spec, suggest
 from sweep._study import limits
-from sweep._study.parameters import legs
-from sweep._study.parameters.smiles import checked_smiles
 
 SHAPES = ("constant", "decaying", "alternating", "legs", "random")
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A number in the range and of the rank of `spec`, one of `choices`, or else a flag.
-
-    `read` checks any other kind of value. Beside a `spec`, it takes over if the value holds a date.
-    """
-
-    spec: Spec | None = None
-    default: Any = None
-    choices: tuple[str, ...] = ()
-    whole: bool = False
-    list_only: bool = False
-    read: Callable[[str, Any], Any] | None = None
-    instead: str = ""  # what a user who gives a list may be after
-    meaning: str = ""  # for the manual; a model's parameters have theirs in its docstring
-
-    def check(self, key: str, value: Any) -> Any:
-        """The value in plain Python types. A matrix is left to be checked as a whole scenario's."""
-        if self.choices:
-            return choose(key, value, self.choices)
-        several = isinstance(value, list) and self.spec is not None and not self.spec.rank
-        if self.read and not several and (self.spec is None or has_dates(value)):
-            return self.read(key, value)
-        if self.spec is None:
-            if not isinstance(value, bool):
-                raise InputError(key, f"must be true or false, not {value!r}")
-            return value
-        value = without_percent(key, value)
-        rank = 1 if several and self.read else _rank(key, value)
-        if rank not in (0, self.spec.rank) or (self.list_only and not rank):
-            shapes = ("one number", "one number or a list of numbers", "one number, a matrix or a CSV file")
-            shape = "a list of numbers" if self.list_only else shapes[self.spec.rank]
-            mend = f"; to sweep it, move it under [grid]{self.instead}" if rank == 1 else ""
-            raise InputError(key, f"must be {shape}{mend}")
-        checked = np.asarray((Spec(1) if rank == 2 else self.spec).check(key, value))
-        if self.whole and (checked != np.round(checked)).any():
-            raise InputError(key, f"must be a whole number, not {value}")
-        return int(checked) if self.whole else checked.tolist()
-
-    def check_axis(self, key: str, values: Any) -> Any:
-        """A numeric axis as an array of the parameter's type."""
-        if self.spec is None or self.list_only:
-            raise InputError(key, "cannot take a range of numbers")
-        array = dataclasses.replace(self.spec, rank=0).check(key, values)
-        if self.whole and (array != np.round(array)).any():
-            raise InputError(key, f"must be whole numbers, not {array[array != np.round(array)][0]:g}")
-        return array.astype(np.int64) if self.whole else array + 0.0
-
-
-def _rank(key: str, value: Any) -> int:
-    if isinstance(value, list):
-        return 1 + max((_rank(key, item) for item in value), default=0)
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(key, f"must be a number, not {value!r}")
-    return 0
-
-
-def _of_models() -> dict[str, Parameter]:
-    return {
-        field.name: Parameter(
-            model.specs()[field.name], None if field.default is dataclasses.MISSING else field.default
-        )
-        for model in MODELS.values()
-        for field in dataclasses.fields(model)
-        if field.name in model.specs()
-    }
 
 
 CURVES = tuple(dict.fromkeys(key for model in MODELS.values() for key in model.curves()))
 OF_FUTURES = ("volatility_decay", "far_volatility_ratio", "far_correlation", "correlation_decay")
 
-PARAMETERS: dict[str, Parameter] = _of_models() | {
-    # Whether a price may be negative depends on the model and the shift.
-    "spot": Parameter(Spec(1), 100.0),
-    "forward": Parameter(Spec(1)),
-    **dict.fromkeys(CURVES, Parameter(list_only=True, read=legs.checked_curve)),
-    "smile": Parameter(
-        list_only=True,
-        read=checked_smiles,
-        meaning="A table of quotes or SVI parameters. `volatility` then serves the assets that it lacks.",
-    ),
-    "futures": Parameter(
-        list_only=True,
-        read=lambda key, value: FuturesTable.of(value),
-        meaning="A table of contracts with prices and volatilities; or several files, or one by commodity.",
-    ),
-    **{key: Parameter(Futures.specs()[key], getattr(Futures, key)) for key in OF_FUTURES},
-    "fx_spot": Parameter(Model.specs()["fx_spot"], 1.0, instead="; for several currencies, use legs"),
-    "correlation": Parameter(Model.specs()["correlation"]),
-    "model": Parameter(default="gbm", choices=tuple(MODELS), meaning="The model of the assets' prices."),
-    "fx": Parameter(default="none", choices=FX_MODES),
-    "strike": Parameter(Spec(1), meaning="The strike. In a case, a list of strikes."),
+PARAMETERS: dict[str, Parameter] = ARGUMENTS | {
     "moneyness": Parameter(
         Spec(0), meaning="Sets the strike at the forward plus so many standard deviations."
     ),
-    "kind": Parameter(default="call", choices=KINDS, meaning="Of the option."),
-    "maturity": Parameter(
-        Spec(0, low=0),
-        read=legs.checked_date,
-        instead="; for one per asset, use legs",
-        meaning="Years to payment, or its date.",
-    ),
-    "valuation_date": Parameter(
-        read=legs.checked_date, meaning="Today's date. With it, any time may be a date."
-    ),
-    "day_count": Parameter(
-        read=lambda key, value: day_count_of(value), meaning="`actual/365` or `actual/360`."
-    ),
-    "holidays": Parameter(list_only=True, read=legs.checked_dates, meaning="Weekdays without a fixing."),
-    "legs": Parameter(
-        list_only=True, read=legs.checked_legs, meaning="Each with its asset, weight and schedule: see `Leg`."
-    ),
-    "strip": Parameter(
-        read=legs.checked_strip,
-        meaning="`monthly` or `quarterly`: one option for each such part of the legs' period. See `Option`.",
-    ),
-    "weights": Parameter(Spec(1), list_only=True, meaning="One signed weight for each asset."),
     "initial": Parameter(
         Spec(1, positive=True),
         meaning='Initial fixings: weights apply to price / initial, and a strike may be `"100%"`.',
@@ -156,12 +28,6 @@ PARAMETERS: dict[str, Parameter] = _of_models() | {
         Spec(0, 1, limits.FIXINGS), 1, whole=True, meaning="Equally weighted fixings that end at maturity."
     ),
     "fixing_step": Parameter(Spec(0, low=0), 1 / 365, meaning="Years between those fixings."),
-    "fixing_times": Parameter(
-        Spec(1),
-        list_only=True,
-        read=legs.checked_times,
-        meaning="Years or dates of equally weighted fixings.",
-    ),
     "n_assets": Parameter(Spec(0, 1, limits.ASSETS), whole=True, meaning="The size of a generated basket."),
     "n_long": Parameter(Spec(0, 0, limits.ASSETS), whole=True, meaning="How many of its assets are long."),
     "long_share": Parameter(
@@ -233,7 +99,7 @@ COVERS = {
 }
 """Keys that also stand in place of others, which could not in turn stand in theirs."""
 
-LEG_SCALARS = tuple(key for key, spec in SPECS.items() if not spec.rank)
+LEG_SCALARS = tuple(OF_LEG)
 INDEXED = (
     {key: 2 if key in MATRICES else 1 for key in PER_ASSET}
     | {"volatility_scale": 1, "correlation_shift": 2}
@@ -269,7 +135,7 @@ def elements(values: Mapping[str, Any]) -> dict[str, dict[tuple[int, ...], Any]]
 def parameter(key: str) -> Parameter:
     whole, place = element(str(key))
     if place:
-        spec = SPECS[whole] if whole in LEG_SCALARS else PARAMETERS[whole].spec
+        spec = (OF_LEG if whole in OF_LEG else PARAMETERS)[whole].spec
         assert spec is not None
         return Parameter(dataclasses.replace(spec, rank=0))
     if key in LEG_SCALARS and key != "weight":

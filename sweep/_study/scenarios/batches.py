@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing import InputError
-from pricing._for_sweep import Array, Batch, beyond_quotes, describe
+from pricing._for_sweep import Array, Batch, beyond_quotes, features
 from sweep._study.book.book import DIM, OWN_NAMES
 from sweep._study.parameters.declared import DEFAULTS, SIZES
 from sweep._study.scenarios.axes import Axis
-from sweep._study.scenarios.features import market_features
 from sweep._study.scenarios.markets import build_markets
 from sweep._study.study import Study, count_assets, count_fixings
 
@@ -122,15 +121,8 @@ def _alike(keys: list[NDArray[Any]], size: int) -> list[Indices]:
 
 def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Points) -> Group:
     batch, distance = build_markets(values, len(rows), study.seed)
-    flat = batch.flat()  # a smile's own moments need not exist, and would move the strikes with the smile
-    if batch.closed_form:
-        stdev = np.sqrt(np.maximum(batch.gaussian_variance, 0.0))
-        forward, skewness = batch.forwards.sum(axis=1), np.zeros(len(batch))
-    else:
-        forward, stdev, skewness = describe(flat)
-    forward = forward + batch.known
-    if not (finite := np.isfinite(forward)).all():
-        raise InputError("forward", "is too large for floating point", ~finite)
+    facts = features(batch) | {"repair_distance": distance}
+    forward, stdev = facts["forward"], facts["stdev"]
     along = {
         key: column[columns.index[axis.name]]
         for axis in study.column_axes
@@ -160,8 +152,6 @@ def _group(study: Study, rows: Indices, values: Mapping[str, Any], columns: Poin
         strikes[:, columns.index["strike_index"] > 0] = np.nan
     put = np.empty(strikes.shape, dtype=bool)
     put[...] = cells("kind") == "put"
-    facts = {"forward": forward, "stdev": stdev, "skewness": skewness, "repair_distance": distance}
-    facts |= market_features(flat, stdev)
     batch = batch.with_strikes(strikes, put)
     if "smile" in values:
         facts["beyond_quotes"] = beyond_quotes(batch).astype(float)

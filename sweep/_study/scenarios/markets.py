@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from pricing import Futures, InputError, Option
-from pricing._for_sweep import Array, Batch, Mask, Model, count_contracts, require
+from pricing._for_sweep import Array, Batch, Mask, Model, SmileRows, count_contracts, require
 from sweep._study.book.book import OWN_NAMES
 from sweep._study.parameters.correlations import repaired, shaped
 from sweep._study.parameters.declared import FX_KEYS, LEG_SCALARS, MODELS, elements, rivals
 from sweep._study.parameters.legs import calendar_of, has_own_strikes, in_years
-from sweep._study.parameters.smiles import refuse_bare, smiles_for
 from sweep._study.study import count_assets, count_fixings
 
 SCENARIO_VERSION = 1
@@ -148,9 +147,8 @@ def _stress_volatilities(fields: dict[str, Any], arrays: _Arrays, model: type[Mo
     values = arrays.values
     if "smile" in model.accepts() and ("smile" in values or "smile_convexity" in arrays):
         own_names = values.get(OWN_NAMES, values.get("asset_names"))
-        fields["smile"] = smiles_for(values, own_names, stress)
-        if "smile" in values and "volatility_curve" not in fields:
-            refuse_bare(fields["smile"], own_names, fields.setdefault("volatility", 0.0))
+        others = 1.0 if "volatility_curve" in fields else fields.setdefault("volatility", 0.0)
+        fields["smile"] = values.get("smile", SmileRows()).of_assets(own_names, stress, others)
     if curve := fields.get("volatility_curve"):
         fields["volatility_curve"] = {**curve, "values": np.asarray(curve["values"]) * stress[:, :, None]}
     else:

@@ -1,12 +1,10 @@
 """What a study's smiles come to: their fits, and the prices that rest on no quote."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from pricing import InputError
-from pricing._for_sweep import Surface
 from sweep._study.book.book import DIM
 from sweep._study.scenarios.batches import Group, Points, scenarios
 from sweep._study.study import Study
@@ -30,7 +28,7 @@ def review_smiles(study: Study) -> None:
         raise InputError("smile_skew", "would have no effect: it needs smile_convexity, such as 1")
     if not has_smile_table(study):
         return
-    surfaces: dict[tuple[str, float], Surface] = {}
+    surfaces: dict[tuple[str, float], Any] = {}
     beyond: list[tuple[int, float]] = []
     columns = Points.of(study.column_axes, {})
     for markets in _markets(study):
@@ -46,7 +44,7 @@ def review_smiles(study: Study) -> None:
             rows, places = np.nonzero(group.facts.get("beyond_quotes", np.zeros((0, 0))))
             beyond += zip(group.rows[rows].tolist(), group.batch.contract_strikes[rows, places], strict=True)
     for surface in sorted(surfaces.values(), key=lambda each: each.name):
-        note("smiles", *_pictured(surface))
+        note("smiles", *surface.pictured())
         for text in surface.warnings:
             warn(text)
     if beyond:
@@ -75,22 +73,3 @@ def _beyond_in_words(study: Study, cells: list[tuple[int, float]]) -> str:
         more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
         which = f"{', '.join(names[:NAMED])}{more} {'rests' if len(names) == 1 else 'rest'}"
     return f"smile: {which} on its fit beyond the quoted strikes; a store marks each in beyond_quotes"
-
-
-def _pictured(surface: Surface) -> list[dict[str, Any]]:
-    """For each expiry its quotes and their fit, and the line of the fit, all by strike / forward."""
-    entries = []
-    for each in surface.slices:
-        low, high = each.quoted_range
-        margin = max(0.15 * (high - low), 0.25 * math.sqrt(each.variance))
-        line = np.linspace(low - margin, high + margin, 41)
-        numbers = {
-            "moneyness": np.exp(each.log_strikes),
-            "quoted": each.quotes,
-            "fitted": each.quotes + each.misses,
-            "line_moneyness": np.exp(line),
-            "line": each.volatility(line),
-            "atm": np.sqrt(each.variance / each.years),
-        }
-        entries.append({"label": each.label} | {key: np.round(x, 6).tolist() for key, x in numbers.items()})
-    return entries

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from pricing import InputError
+from pricing._for_sweep import SmileRows
 from sweep._study.parameters.labels import names_in
-from sweep._study.parameters.smiles import checked_smiles
 from sweep._study.study_file.surroundings import Surroundings, is_table, reading
 from sweep._tables.headings import folded
 from sweep._tables.notes import warn
@@ -25,10 +25,10 @@ def read_in_smiles(table: dict[str, Any], names: list[str] | None, around: Surro
         with reading("smile", rows, around) as source:
             rows = read_smiles(source, None if len(known) > 1 else (known or [ONLY_ASSET])[0])
     spellings = {folded(name): name for name in known}
-    rows = checked_smiles("smile", rows)
+    rows = SmileRows.of(rows)
     for row in (row for row in rows if row.get("asset") not in (None, *known)):
         row["asset"] = spellings.get(folded(row["asset"]), row["asset"])
-    table["smile"] = rows = checked_smiles("smile", list(rows))
+    table["smile"] = rows = SmileRows.of(list(rows))
     if names_in(volatility := table.get("volatility")):
         quoted = [name for name in known or rows.places if name in rows.places]
         table["volatility"] = dict.fromkeys(quoted, 0.0) | dict(volatility.items())

@@ -5,12 +5,12 @@ import pytest
 
 import pricing
 from pricing import GBM, Option
+from pricing._cost import DEARER
 from pricing._reference import cost
 from pricing._reference.run import Run
 from pricing._reference.settings import Settings
 from pricing._terms.batch import Batch
 from sweep._engine.planning import forecast, probe
-from sweep._engine.planning.cost import DEARER
 from sweep._engine.planning.plan import plan
 from sweep._engine.pricers.resolve import resolve
 from sweep._study.study_file.load import load
