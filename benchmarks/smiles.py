@@ -12,6 +12,7 @@ from scipy import optimize
 
 import pricing
 from benchmarks.measure import cpu_seconds, machine, print_table, verdict
+from pricing._models.base import Model
 from pricing._terms.batch import Batch
 from pricing._types import Array
 from testbed import coverage, smiles
@@ -185,7 +186,7 @@ def estimates() -> None:
     print_table("The error estimate of auto", ["Regime", "Cells", "Within it", "Worst error over it"], rows)
 
 
-def implied_market(model: pricing.Model, n: int) -> pricing.GBM:
+def implied_market(model: Model, n: int) -> pricing.GBM:
     """The one-year smiles of a model's assets, joined by the correlations of its log prices."""
     batch, step = Batch.of(pricing.Option(np.ones(n), 0, 1.0), model), 1e-3
     moves = step * (np.eye(n)[:, None] + np.eye(n)).reshape(1, -1, n)

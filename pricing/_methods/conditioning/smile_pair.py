@@ -10,11 +10,12 @@ parity. Panels end at quantiles of both prices, and are halved until they are re
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from pricing._models.smiles.shapes import at_score, score_at
+from pricing._models.smiles.shapes import REACH, STEP, G, at_score, score_at
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp, log
 from pricing._numerics.normal import norm_cdf, norm_pdf
@@ -134,6 +135,32 @@ def _copula(h: Array, k: Array, rho: float, angles: Array, out: Array) -> None:
             out[i] += weight * exp(-of_gap * (h[i] - sign * k[i]) ** 2 - of_product * h[i] * k[i])
 
 
+@kernel(forceinline=True)
+def _to_scores(table: Array, values: Array, sign: float, cells: Any) -> None:
+    """Replace `values` by their `score_at`, times `sign`. Taking all at once avoids unforeseeable branches."""
+    cells[:] = 0
+    half = np.uint64((G - 1) // 2)
+    while half:
+        for i in range(len(values)):
+            cells[i] += half * np.uint64(table[cells[i] + half, 0] <= values[i])
+        half >>= np.uint64(1)
+    for i in range(len(values)):
+        low, high = cells[i], cells[i] + np.uint64(1)
+        wanted, rise = values[i] - table[low, 0], table[high, 0] - table[low, 0]
+        left, right = STEP * table[low, 1], STEP * table[high, 1]
+        square, cube = 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise
+        t, step = wanted / rise, 0.0
+        for _ in range(2):
+            step = (wanted - t * (left + t * (square + t * cube))) / (
+                left + t * (2.0 * square + 3.0 * t * cube)
+            )
+            t += step
+        if abs(step) < 1e-5 and 0.0 <= t <= 1.0:
+            values[i] = sign * ((np.int64(low) + t) * STEP - REACH)
+        else:
+            values[i] = sign * min(max(score_at(table, values[i]), -38.0), 38.0)
+
+
 @kernel
 def _along_boundary(
     a: float, x: Array, b: float, y: Array, strike: float, rho: float, angles: Array, spread: bool
@@ -155,7 +182,7 @@ def _along_boundary(
     low, high = max(ends[1, 0], -60.0), min(ends[0, -1] if spread else ends[0, 0], 200.0 if spread else 60.0)
 
     total, work, stack = 0.0, np.empty((4, len(_NODES))), np.empty(_MOST_PANELS)
-    h, k, lengths, chances = work[0], work[1], work[2], work[3]
+    h, k, lengths, chances, cells = work[0], work[1], work[2], work[3], np.empty(len(_NODES), np.uint64)
     while low < high:
         stack[0], waiting = high, 1
         for end in ends.ravel():
@@ -172,9 +199,8 @@ def _along_boundary(
                     log(at_x / a),
                     log(at_y / b),
                 )
-            for i in range(len(h)):
-                h[i] = min(max(score_at(x, h[i]), -38.0), 38.0) * (-1.0 if spread else 1.0)
-                k[i] = min(max(score_at(y, k[i]), -38.0), 38.0)
+            _to_scores(x, h, -1.0 if spread else 1.0, cells)
+            _to_scores(y, k, 1.0, cells)
             _copula(h, k, rho, angles, chances)
             value = even = odd = 0.0
             for i in range(len(h)):
