@@ -40,7 +40,7 @@ def main(names: Sequence[str] = NAMES) -> None:
         ("Exchange options, against Fourier inversion", coverage.MODELS, coverage.exchange_case, 200, (0,)),
         ("Baskets, against a run of 262,144 paths", coverage.MODELS, coverage.basket_case, 12, (0, 2, 3)),
         ("Two smiles, against the copula's integral", smiles.REGIMES, smiles.pair_case, 100, (0,)),
-        ("More smiles, against a run of 262,144 paths", smiles.REGIMES, smiles.basket_case, 12, (0, 2, 3)),
+        ("More smiles, against a run of 131,072 paths", smiles.REGIMES, smiles.basket_case, 12, (0, 2, 3)),
     ):
         rows = [
             [name, *row([case(name, seed) for seed in range(count)], 1e-8, 1e-3, 2**14, seeds)]

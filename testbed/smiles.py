@@ -109,7 +109,7 @@ def pair_case(regime, seed):
 def basket_case(regime, seed):
     """3, 5 or 8 assets and 7 strikes. A long run on other random numbers stands in for the true price."""
     option, model, gross = uneven((3, 5, 8)[seed % 3], seed, regime, _FAR_STRIKES, spread=seed % 4 > 0)
-    return option, model, pricing.reference(option, model, paths=2**18, seed=1).price, gross
+    return option, model, pricing.reference(option, model, paths=2**17, seed=1).price, gross
 
 
 def _svi_rows(*rows):

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import special
 
 from pricing._models.smiles.shapes import REACH, STEP, G, at_score, score_at
 from pricing._numerics.compiled import kernel
@@ -21,16 +22,19 @@ from pricing._numerics.elementary import exp, log
 from pricing._numerics.normal import norm_cdf, norm_pdf
 from pricing._types import Array, Mask
 
-_NODES, _WEIGHTS = legendre.leggauss(16)
-# What gives the last two Legendre coefficients of an integrand, which bound the error of the rule.
-_LAST = np.ascontiguousarray((legendre.legvander(_NODES, 15)[:, 14:] * _WEIGHTS[:, None]).T * 4)
+# Lobatto's rule has nodes at a panel's ends, so no kink can hide beside them.
+_NODES = np.concatenate([[-1.0], special.roots_jacobi(14, 1, 1)[0], [1.0]])
+_COEFFICIENTS = np.linalg.inv(legendre.legvander(_NODES, 15))  # of an integrand's Legendre series
+_WEIGHTS, _LAST = 2 * _COEFFICIENTS[0], 0.5 * _COEFFICIENTS[14:]  # the last two bound the rule's error
 _ANGLE_NODES, _ANGLE_WEIGHTS = legendre.leggauss(8)
 _BREAKS = np.array([-7.5, -3.5, 0.0, 3.0, 5.5, 8.0, 11.0, 16.0])  # normal scores
 _NO_MASS = -26.0  # the log of a share of a forward
 _MOST_PANELS = 64  # that wait to be integrated
 
-TOLERANCE = 1e-8
-"""Of each panel's error bound, as a share of the gross forwards. A smooth panel errs far less."""
+_TOLERANCE = 1e-8  # of each panel's error bound, as a share of the gross forwards
+
+PAIR_ERROR = 3e-8
+"""Of a price, in the same units. It is reached only at a kink, and a smooth integrand errs far less."""
 
 
 @kernel
@@ -137,7 +141,7 @@ def _copula(h: Array, k: Array, rho: float, angles: Array, out: Array) -> None:
 
 @kernel(forceinline=True)
 def _to_scores(table: Array, values: Array, sign: float, cells: Any) -> None:
-    """Replace `values` by their `score_at`, times `sign`. Taking all at once avoids unforeseeable branches."""
+    """Replace `values` by their `score_at`, times `sign`. Done together, the searches need no branch."""
     cells[:] = 0
     half = np.uint64((G - 1) // 2)
     while half:
@@ -210,7 +214,7 @@ def _along_boundary(
                     even + _LAST[0, i] * height,
                     odd + _LAST[1, i] * height,
                 )
-            if abs(even) + abs(odd) > TOLERANCE and waiting < _MOST_PANELS and half > 1e-9:
+            if abs(even) + abs(odd) > _TOLERANCE and waiting < _MOST_PANELS and half > 1e-9:
                 stack[waiting], waiting = low + half, waiting + 1
             else:
                 total, low, waiting = total + value, stack[waiting - 1], waiting - 1

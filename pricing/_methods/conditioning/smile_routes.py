@@ -10,7 +10,7 @@ import numpy as np
 
 from pricing._conditional.principal_factors import ScaledSums
 from pricing._methods.conditioning.grid_ladder import Ladder, climb
-from pricing._methods.conditioning.smile_pair import TOLERANCE, pair_calls
+from pricing._methods.conditioning.smile_pair import PAIR_ERROR, pair_calls
 from pricing._models.smiles.diagnostics import slope_products, table_errors
 from pricing._terms.batch import Batch
 from pricing._types import Array, Indices, Mask
@@ -52,7 +52,7 @@ class SmileRoutes:
             sums = ScaledSums.of(part)
             exact, calls = _exact(part, sums)
             tables = table_errors(part.log_prices.reshape(-1, *part.log_prices.shape[2:]))
-            floor = (np.abs(sums.f) * tables.reshape(sums.f.shape)).sum(axis=1) + TOLERANCE
+            floor = (np.abs(sums.f) * tables.reshape(sums.f.shape)).sum(axis=1) + PAIR_ERROR
             errors, met = np.zeros(calls.shape), np.repeat(exact[:, None], calls.shape[1], axis=1)
             ladder = None
             if not exact.all():
