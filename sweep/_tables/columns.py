@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pricing._for_sweep import suggest
-from sweep._tables.cells import Conventions, ListOf, Parser, Time
+from sweep._tables.cells import Conventions, ListOf, Parser, Time, is_missing
 from sweep._tables.dates import is_years
 from sweep._tables.headings import Heading, Measure, heading, is_unit, words
 from sweep._tables.matching import Matcher, place_of, split_key
@@ -95,7 +95,10 @@ class Columns:
         if len(self.body) > 1 and not self.units:
             row = self.body[0]
             cells = [row.cell(at) for key, at in self.at.items() if self.column(key).type.numeric]
-            if any(map(is_unit, cells)) and all(is_unit(c) or not re.search(r"\d", c) for c in row.cells):
+            words_only = all(is_unit(cell) or not re.search(r"\d", cell) for cell in row.cells)
+            # Dashes alone may be the missing values of an asset.
+            stated = any(is_unit(cell) and not is_missing(cell) for cell in cells)
+            if words_only and (stated or (any(cells) and all(map(is_unit, row.filled)))):
                 self.units = {at: cell.strip("()[]") for at, cell in enumerate(row.cells) if cell}
                 del self.body[0]
 

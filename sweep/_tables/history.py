@@ -137,7 +137,8 @@ def _one_heading_row(rows: list[Row]) -> list[Row]:
     if len(heads) < 2 or len(fields) != 1 or len(heads[0].cells) != len(heads[1].cells):
         return rows
     tickers = heads[1 - heads.index(fields[0])]
-    if heading(tickers.cells[0]).name not in ("", "ticker", "symbol", "symbols"):
+    is_named = heading(tickers.cells[0]).name in ("ticker", "symbol", "symbols")
+    if not is_named and (tickers.cells[0] or fields[0].cells[0]):  # it may be a row of units
         return rows
     ranked = sorted((FIELDS.index(heading(cell).name), at) for at, cell in enumerate(fields[0].cells) if at)
     closes: dict[str, int] = {}

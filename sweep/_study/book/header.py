@@ -19,7 +19,8 @@ from sweep._tables.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES
 # The names that a store has for something else.
 TAKEN = {*PARAMETERS, *MARKET_FEATURES, *REGIME, "trade", "quantity", "pricer", "method", "asset", "sample"}
 TAKEN |= {"price", "error", "rel_error", "error_estimate", "seconds", "latency", "status", "effective_strike"}
-TAKEN |= {"stdev", "skewness", "notional", "repair_distance", "ledger", "inputs"}
+TAKEN |= {"stdev", "skewness", "notional", "repair_distance", "ledger", "inputs", "asset_name"}
+TAKEN |= {"drop", "indexers", "tolerance", "selected"}  # of xarray and of the queries
 
 
 OWN_INPUTS: dict[str, tuple[Number, Scope, tuple[str, ...]]] = {

@@ -143,6 +143,13 @@ def test_periods_a_year_come_from_the_dates(days, periods):
     assert volatility == pytest.approx(RETURNS.wti.std() * periods**0.5)
 
 
+def test_a_row_of_units_is_no_row_of_tickers_and_no_asset(file):
+    header, rows = stooq(PRICES.wti).split("\n", 1)
+    assert_estimated(base(history=file(f"{header}\n,USD,USD,USD,USD,-\n{rows}"), names=["wti"]), ["wti"])
+    with pytest.raises(StudyError, match="line 2: the weight '-' is not a number"):
+        base(assets=file("name,weight\noil,-\ngas,1"), weights=None, volatility=0.3)
+
+
 def test_a_history_by_months(file):
     monthly = PRICES.wti.set_axis(pd.date_range("2020-01-01", periods=60, freq="MS"))
     found = base(history=file(monthly.to_csv(index_label="Month", date_format="%b %Y")))
