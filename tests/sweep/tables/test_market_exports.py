@@ -94,13 +94,13 @@ def test_one_file_for_each_asset(file, source):
 def test_the_eias_workbook(file):
     with pd.ExcelWriter("eia.xlsx") as writer:
         contents = [
-            ["Workbook Contents"],
+            ["Workbook Contents", None, None],
             ["Worksheet Name", "# Of Series", "Latest Data for"],
             ["Data 1", 2, DAYS[-1]],
         ]
         pd.DataFrame(contents).to_excel(writer, sheet_name="Contents", header=False, index=False)
         top = [
-            ["Back to Contents", "Data 1: Crude"],
+            ["Back to Contents", "Data 1: Crude", None],
             ["Sourcekey", "RWTC", "RBRTE"],
             ["Date", "WTI (a)", "Europe"],
         ]
