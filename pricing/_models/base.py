@@ -240,7 +240,7 @@ class Model(Stackable, Law):
         """The correlations of the assets and then, if there is one, of the exchange rate."""
         if self.fx == "none":
             return self.correlation
-        n_markets, n_assets = self.spot.shape
+        n_markets, n_assets = self.correlation.shape[:2]
         joint = np.ones((n_markets, n_assets + 1, n_assets + 1))
         joint[:, :-1, :-1] = self.correlation
         joint[:, -1, :-1] = joint[:, :-1, -1] = self.fx_correlation

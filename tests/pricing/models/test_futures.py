@@ -276,3 +276,14 @@ def test_leg_kirk_is_kirk_on_two_prices_and_levy_on_one_side():
     ):
         expected = pricing.price(contract, model, peer).price
         assert pricing.price(contract, model, "leg_kirk").price == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_payoff_converted_at_maturity_is_the_foreign_price_at_todays_rate():
+    average, keys = (
+        option(Leg("wti", 1, period="Jan-27")),
+        {"fx": "flexo", "fx_spot": 2, "foreign_rate": 0.04},
+    )
+    converted, foreign = (
+        pricing.price(average, model, "levy").price for model in (oil(rate=0.01, **keys), oil())
+    )
+    assert converted == pytest.approx(2 * foreign, rel=1e-13)

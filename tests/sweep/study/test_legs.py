@@ -196,7 +196,7 @@ def second(**leg):
         (small(grid={"spot_2": [5, -5]}), "spot: must be positive"),
         (small({"spot": [100, -5, 30], "shift": 4}), r"spot \+ shift must be positive"),
         (small({"model": "nig"}), "clock_variance: is missing"),
-        (small({"strike": "100%"}, {"strike": None}), "cannot be a percentage"),
+        (small({"strike": "100%"}, {"strike": None}), "needs initial fixings"),
         (small({"volatility_4": 0.2}), "it needs at least 4 assets"),
         (small({"volatility_0": 0.2}), "count from 1"),
         (small({"correlation_2_1": 0.2}), "the lower first"),
