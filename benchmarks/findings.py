@@ -3,19 +3,27 @@
 The studies run into FOLDER (by default ``build/findings``), and are not run again if they are there.
 """
 
+import functools
+import itertools
 import sys
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+import pricing
 import sweep
-from benchmarks.measure import print_table
+from benchmarks.measure import cpu_seconds, print_table
+from testbed.peers import random_markets
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
+BANDS = ["to 0.2", "to 0.4", "to 0.7", "to 1", "above 1"]  # of total volatility
+SLOW = ["auto", "choi"]
+TIMED = ["ext_kirk", "ebs", "le_floch", "cmm"]
 RIVALS = ["sob", "sob_weighted", "hybmm_icub"]
 
 
@@ -217,12 +225,64 @@ def conventions(results: xr.Dataset) -> None:
         print(method, *(size(results.error.sel(pricer=method, case=case)) for case in ("basket", "spread")))
 
 
+def one_draw() -> dict[str, Any]:
+    """The study `cluster` with its first draw alone."""
+    study = tomllib.loads((IMAGES.parent.parent / "configs" / "cluster.toml").read_text())
+    study["grid"]["draw"] = [0]
+    return study
+
+
+def best_by_size(draw: xr.Dataset) -> None:
+    """The method of least RMS error, among those that price every scenario of a size and a volatility."""
+    rows = draw.error.to_dataset("pricer").assign(draw[["reference_stderr", "total_volatility"]])
+    rows = rows.to_dataframe().reset_index()
+    bands = pd.cut(rows.total_volatility, [0, 0.2, 0.4, 0.7, 1, np.inf], labels=BANDS)
+    fast = [method for method in draw.pricer.values if method not in SLOW]
+
+    def best(part: pd.DataFrame, methods: list[str]) -> str:
+        errors = part[methods].dropna(axis=1).agg(rms)
+        noise = 2 * rms(part.reference_stderr) + 1e-9
+        if len(unresolved := errors.index[errors < noise]):
+            return f"{', '.join(f'`{method}`' for method in unresolved)} <{noise:.0e}"
+        return f"`{errors.idxmin()}` {errors.min():.0e}"
+
+    for title, methods in (("The best fast method", fast), ("The better of auto and choi", SLOW)):
+        table = [
+            [n_assets, *(best(part, methods) for _, part in size.groupby(bands, observed=False))]
+            for n_assets, size in rows.groupby("n_assets")
+        ]
+        print_table(title, ["assets", *BANDS], table)
+    by_band = []
+    for method in (*TIMED, *SLOW, "reference_stderr"):
+        parts = [part.dropna() for _, part in rows[method].groupby(bands, observed=False)]
+        by_band.append([f"`{method}`", *(f"{rms(part):.1e} ({part.abs().max():.2g})" for part in parts)])
+    print_table("RMS error (and worst) over all sizes", ["method", *BANDS], by_band)
+    imprecise = float((draw.reference_status == pricing.Status.IMPRECISE).mean())
+    print(f"\n{len(rows):,} scenarios, {imprecise:.0%} with an imprecise reference")
+
+
+def times_by_size() -> None:
+    """The fast methods, on batches of spreads with one strike and with many."""
+    table = []
+    for n_assets, n_strikes in itertools.product((3, 10, 50, 200), (1, 21)):
+        strikes = np.linspace(20, 40, n_strikes)
+        markets = random_markets(6000 // n_assets, (n_assets + 1) // 2, n_assets // 2, strikes)
+        run = functools.partial(pricing.price, markets.option(), markets.model())
+        seconds = [cpu_seconds(functools.partial(run, method), budget=0.02) for method in TIMED]
+        table.append(
+            [n_assets, n_strikes, *(1e6 * each / (6000 // n_assets * n_strikes) for each in seconds)]
+        )
+    print_table("Microseconds a price", ["assets", "strikes", *(f"`{method}`" for method in TIMED)], table)
+
+
 def main() -> None:
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/findings")
     accuracy, timed, population = (
         sweep.run(name, folder / f"{name}.zarr", workers=1 if name == "runtime" else None).load()
         for name in ("accuracy", "runtime", "population")
     )
+    best_by_size(sweep.run(one_draw(), folder / "cluster.zarr").load())
+    times_by_size()
     worst_cases(folder)
     regimes(accuracy)
     runtime(timed)
