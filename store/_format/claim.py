@@ -230,10 +230,12 @@ class Claim(Files):
             self._put(TOKEN, token)
 
     def _drop_drafts(self, folder: str) -> None:
-        if self.local:  # the renaming is what ends the run; it could add files while its folder is emptied
+        if self.local:
+            drafts = Path(self.location, folder)
+            with contextlib.suppress(OSError):  # some mounts cannot rename a folder
+                drafts = drafts.rename(drafts.with_name(uuid.uuid4().hex))  # so that no file can be added
             with contextlib.suppress(FileNotFoundError):
-                ended = Path(self.location, folder).rename(Path(self.location, DRAFTS, uuid.uuid4().hex))
-                shutil.rmtree(ended, ignore_errors=True)
+                shutil.rmtree(drafts, ignore_errors=not Path(self.location, folder).exists())
         else:
             with contextlib.suppress(PermissionError):
                 concurrently(self._delete, self.keys(folder))

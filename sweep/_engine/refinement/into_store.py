@@ -183,8 +183,8 @@ def _sound(writer: StoreWriter) -> StoreReader:
 def _conclusion(n_open: int, max_paths: int | None) -> str:
     if not n_open:
         return "The reference's noise leaves nothing open"
-    why = "more paths do not help" if max_paths is None else "they have reached --max-paths"
-    return f"{counted(n_open, 'scenarios')} leave something open, but {why}"
+    why = "more paths do not help" if max_paths is None else "--max-paths is reached"
+    return f"What is still open rests on {counted(n_open, 'scenarios')}, where {why}"
 
 
 def _plan(study: Study, current: StoreReader, dataset: xr.Dataset, targets: Targets) -> Plan:

@@ -112,9 +112,9 @@ def test_a_check_is_decided_in_the_store_as_in_memory(coarse, out):
         return store.check(dataset, "sln", tolerance)
 
     assert judge(coarse[1]).attrs["verdicts"]["undecided"]
-    in_memory, _ = refined(store.open(out), judge)
+    in_memory = refined(store.open(out), judge)[0].load()
     kept = refine(out, where=None, pricer="sln", tolerance=tolerance, max_paths=4 * PLAIN["max_paths"])
-    assert kept.reference.equals(in_memory.reference.compute())
+    assert kept.reference.equals(in_memory.reference)
 
 
 @pytest.mark.parametrize("saves", [0, 2])
@@ -160,6 +160,22 @@ def test_an_update_keeps_refined_references_while_they_are_good_enough(out):
     assert not updated.reference_refined.any()
     fresh = sweep.run(finer, out.with_name("fresh"), progress=False).load()
     assert_same_results(updated.drop_vars("reference_refined"), fresh)
+
+
+def test_a_strip_is_refined_and_carried_over_by_the_paths_of_each_option(tmp_path):
+    legs = [{"asset": name, "weight": 1, "period": "Q3-25", "frequency": "monthly"} for name in "ab"]
+    base = {"valuation_date": "2025-02-10", "names": ["a", "b"], "legs": legs, "strip": "monthly"}
+    base |= {"volatility": 0.3, "correlation": 0.5, "strike": 200}
+    study = {"base": base, "methods": ["levy"], "reference": PLAIN}
+
+    def run(name, reference, **options):
+        return sweep.run(study | {"reference": reference}, tmp_path / name, progress=False, **options).load()
+
+    run("out", PLAIN)
+    longer = PLAIN | {"max_paths": 2**14}
+    assert_same_results(run("out", longer, update=True), run("fresh", longer))
+    refined = refine(tmp_path / "out", where=None, max_paths=3 * 2**15)
+    assert refined.reference.equals(run("fixed", {"engine": "plain", "paths": 2**15}).reference)
 
 
 def test_what_cannot_be_refined_is_refused(out, tmp_path):

@@ -16,6 +16,7 @@ import uuid
 from types import SimpleNamespace
 
 import pytest
+import s3fs
 import xarray as xr
 
 import store
@@ -24,12 +25,15 @@ from store._format.layout import Layout
 from store._format.reader import StoreReader
 from tests.studies import NO_REFERENCE, assert_same_results, small
 
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds the lock in /proc")
+
 SUSPEND = os.environ.get("SUSPEND", "sample")
 FEW = ("price", "seconds", "effective_strike", "reference_status", "status")
 STUDIES = {
     name: small({"rate": rate}, methods=["ebs"], reference=NO_REFERENCE, name=name)
     for name, rate in (("old", 0.0), ("early", 0.01), ("late", 0.02), ("last", 0.03))
 }
+TRUE = {}  # the results of each, from an undisturbed run
 UPDATE, OVERWRITE = {"update": True}, {"overwrite": True}
 RACES = {  # the store at first, the suspended run, and the runs that finish meanwhile
     "two new studies": (None, ("early", {}), [("late", OVERWRITE)]),
@@ -42,6 +46,17 @@ RACES = {  # the store at first, the suspended run, and the runs that finish mea
 
 def go(name, out, options=None):
     return sweep.run(STUDIES[name], out, progress=False, **options or {})
+
+
+def failing_with(code, flock=fcntl.flock):
+    """`flock` as it is where stores lie on a file system without it. The compile cache keeps its locks."""
+
+    def refused(descriptor, operation):
+        if os.readlink(f"/proc/self/fd/{descriptor}").endswith("ledger/basket-sweep.lock"):
+            raise OSError(code, os.strerror(code))
+        return flock(descriptor, operation)
+
+    return refused
 
 
 class Watch:
@@ -76,21 +91,14 @@ def audited():
 @pytest.fixture(autouse=True)
 def few_operations(monkeypatch):
     """Small stores, written in pieces, one request at a time, on a file system without locks."""
-
-    def no_locks(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
-
     variables = Layout.variables
     monkeypatch.setattr(Layout, "variables", lambda self: {name: variables(self)[name] for name in FEW})
     monkeypatch.setattr("store._format.files.REQUESTS", 1)
     monkeypatch.setattr("sweep._engine.dispatch.LONGEST_TASK", 1e-9)
     monkeypatch.setattr("sweep._engine.run.IN_PROCESS_SECONDS", 1e9)
-    for name in STUDIES.keys() - TRUE.keys():  # first, since compiling takes locks
+    for name in STUDIES.keys() - TRUE.keys():
         TRUE[name] = go(name, f"memory://{uuid.uuid4().hex}").load()
-    monkeypatch.setattr(fcntl, "flock", no_locks)
-
-
-TRUE = {}
+    monkeypatch.setattr(fcntl, "flock", failing_with(errno.ENOLCK))
 
 
 @pytest.fixture(params=["disk", "s3"])
@@ -238,12 +246,22 @@ def test_an_object_store_that_fails_for_good_stops_the_run_and_keeps_the_old_res
         assert_same_results(store.open(out).load(), TRUE["old"])
 
 
+def test_an_object_store_without_conditional_deletes_is_still_written(bucket, monkeypatch):
+    call = s3fs.S3FileSystem.call_s3
+
+    def unconditional(fs, method, **request):
+        if "IfMatch" in request:
+            raise OSError(errno.ENOSYS, "NotImplemented")  # as s3fs reports a 501
+        return call(fs, method, **request)
+
+    monkeypatch.setattr(s3fs.S3FileSystem, "call_s3", unconditional)
+    for name, options in (("old", {}), ("late", UPDATE)):
+        assert_same_results(go(name, f"{bucket}/out.zarr", options).load(), TRUE[name])
+
+
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
 def test_without_locks_a_killed_run_blocks_no_other(tmp_path, monkeypatch, code):
-    def no_locks(*_):
-        raise OSError(code, os.strerror(code))
-
-    monkeypatch.setattr(fcntl, "flock", no_locks)
+    monkeypatch.setattr(fcntl, "flock", failing_with(code))
     (tmp_path / "ledger/basket-sweep.drafts/0123").mkdir(parents=True)
     (tmp_path / "ledger/basket-sweep.lock").write_text("4711\nanother-host\n")
     assert_same_results(go("old", tmp_path).load(), TRUE["old"])
