@@ -21,10 +21,11 @@ coefficients come from least squares on paths of their own, so they add no bias.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from pricing._conditional.factors import Factors
 from pricing._conditional.replicates import replicate_sums
-from pricing._conditional.series import Basis, exercise_chances
+from pricing._conditional.series import Basis, OneFactorSums
 from pricing._numerics.compiled import kernel
 from pricing._types import Array, Indices, Mask
 
@@ -48,11 +49,14 @@ class LowerBound(NamedTuple):
 
     @classmethod
     def of(
-        cls, f: Array, basis: Basis, main: Array, strikes: Array, near: Array | None = None
+        cls, f: Array, basis: Basis, main: Array, strikes: Array, near: Array | float = 0.0
     ) -> "LowerBound":
-        """Of several ends, that which is nearest to 0 is kept, or that nearest to `near`."""
-        near = np.zeros(len(strikes)) if near is None else near
-        chances, roots = exercise_chances(basis, f, np.append(main, 0.0), strikes, near)
+        """Of several ends, the one that is nearest to `near` is kept."""
+        sums, means = OneFactorSums(basis, 1).load(f[:, None]).less(strikes), np.append(main, 0.0)
+        chances, roots = np.outer(sums.values[0] > 0, np.ones(len(means))), np.full(len(strikes), np.nan)
+        for z, side in sums.roots(0.0):
+            chances += side[:, None] * ndtr(means - z[:, None])
+            roots = np.where((side == 0) | (np.abs(roots - near) < np.abs(z - near)), roots, z)
         return cls(chances[:, :-1], chances[:, -1], roots)
 
     @property

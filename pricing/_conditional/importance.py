@@ -13,7 +13,7 @@ Any of these densities gives an unbiased estimate, so none of the points has to 
 """
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,12 @@ import numpy as np
 from pricing._conditional.design_points import design_points
 from pricing._conditional.factors import Factors
 from pricing._conditional.lognormal_sum import LognormalSum
-from pricing._conditional.replicates import Chunk
+from pricing._conditional.replicates import Chunk, Means
 from pricing._conditional.sobol import BITS, SobolPoints, normals
 from pricing._conditional.tails import spread_out
-from pricing._types import Array, Mask
+from pricing._types import Array, Indices, Mask
 
-WIDENING = 2.2
-"""Shared among the factors by their importance. Fitted by ``python -m benchmarks.calibrate``."""
-
+_WIDENING = 1.5  # shared among the factors by their importance
 _FAR = 0.8  # the likeliest boundary point is out of reach beyond this many widths, a less likely one further
 _NEGLIGIBLE = 10.0  # a boundary this many standard deviations away adds far less than rounding
 
@@ -47,6 +45,11 @@ class SamplingDensity:
             self._slots = np.repeat(np.arange(len(shares)), 2 ** (self._bits - depths[order]))
             self._log_shares = (np.log(self.shares) - 0.5 * (self.centres**2).sum(axis=1))[:, None]
 
+    def ratios(self, v: Array) -> Array:
+        """The standard normal density over this one, at draws in units of the widths."""
+        ratios = np.exp(self._narrowing @ (v * v) + self._log_volume)
+        return ratios / np.exp(self.centres @ v + self._log_shares).sum(axis=0) if self.mixed else ratios
+
     def tiles(
         self, points: SobolPoints, chunk: Chunk, probing: bool = False
     ) -> Iterator[tuple[Array, Array]]:
@@ -64,16 +67,16 @@ class SamplingDensity:
                 spread_out(v)
             if self.mixed:
                 v += self.centres.T[:, self._slots[integers[0] >> (BITS - self._bits)]]
-            ratios = np.exp(self._narrowing @ (v * v) + self._log_volume)
-            if self.mixed:
-                ratios /= np.exp(self.centres @ v + self._log_shares).sum(axis=0)
+            ratios = self.ratios(v)
             ratios.reshape(len(chunk.replicates), -1)[:, wanted:] = 0.0
             yield v, ratios
 
 
-def shared_density(market: LognormalSum, rest: Array, importance: Array) -> SamplingDensity:
+def shared_density(
+    market: LognormalSum, rest: Array, importance: Array, widening: float = _WIDENING
+) -> SamplingDensity:
     """The density for all strikes near the money, of factors with the loadings `rest`."""
-    widths = 1 + WIDENING * importance / max(importance.sum(), 1e-300)
+    widths = 1 + widening * importance / max(importance.sum(), 1e-300)
     centres, shares = market.tail_centres(rest / widths)
     if not len(centres):
         return SamplingDensity(widths, np.zeros((1, len(widths))), np.ones(1))
@@ -98,6 +101,24 @@ def densities(
             shares = np.append(shared.shares, odds / odds.sum())
             chosen[k] = SamplingDensity(shared.widths, np.vstack([shared.centres, centres]), shares)
     return chosen
+
+
+def by_density(chosen: list[SamplingDensity], cells: Indices) -> list[tuple[SamplingDensity, Indices]]:
+    """Each density of those strikes, with the places in `cells` of the strikes that share it."""
+    groups: dict[SamplingDensity, list[int]] = {}
+    for row, cell in enumerate(cells):
+        groups.setdefault(chosen[cell], []).append(row)
+    return [(density, np.array(rows)) for density, rows in groups.items()]
+
+
+def means_by_density(
+    chosen: list[SamplingDensity], cells: Indices, simulate: Callable[[SamplingDensity, Indices], Means]
+) -> Means:
+    """The means of those strikes, from one simulation for each of their densities."""
+    groups = by_density(chosen, cells)
+    parts = [simulate(density, cells[rows]) for density, rows in groups]
+    places = np.argsort(np.concatenate([rows for _, rows in groups]))
+    return Means(*(np.concatenate(arrays)[places] for arrays in zip(*parts, strict=True)))
 
 
 def _merged(centres: Array, shares: Array, combine: Any) -> tuple[Array, Array]:

@@ -73,8 +73,9 @@ def _scaled(forwards: Array, covariance: Array, strikes: Array) -> tuple[Array, 
         gross[m] = 1.0 if gross[m] == 0.0 else gross[m]
         for i in range(f.shape[1]):
             f[m, i] /= gross[m]
-            for j in range(f.shape[1] if f[m, i] == 0.0 else 0):
-                held[m, i, j] = held[m, j, i] = 0.0
+            if f[m, i] == 0.0:
+                for j in range(f.shape[1]):
+                    held[m, i, j] = held[m, j, i] = 0.0
         for k in range(strikes.shape[1]):
             scaled[m, k] /= gross[m]
     return gross, f, held, scaled
@@ -132,8 +133,10 @@ def _find(f: Array, covariance: Array, h: Array, left: Array, axis: Array, loadi
         axis[pivot] = 1.0 if most > 0.0 else 0.0
         if not _load(covariance, axis, loadings, k):
             return
+    if k >= TURNED:
+        return
     turned = np.empty(len(f))
-    for _ in range(_TURNS if k < TURNED else 0):
+    for _ in range(_TURNS):
         _times(h, loadings[k], turned)
         if not _load(covariance, turned, loadings, k):
             _load(covariance, axis, loadings, k)

@@ -41,11 +41,8 @@ class Means(NamedTuple):
 
     @classmethod
     def zeros(cls, n_strikes: int, chunk: Chunk, n_terms: int, order: int) -> "Means":
-        shape, first, second = (
-            (n_strikes, len(chunk.replicates)),
-            n_terms * (order >= 1),
-            n_terms * (order >= 2),
-        )
+        shape = n_strikes, len(chunk.replicates)
+        first, second = (n_terms if order >= 1 else 0), (n_terms if order == 2 else 0)
         return cls(np.zeros(shape), np.zeros((*shape, first)), np.zeros((*shape, second, second)))
 
 

@@ -15,7 +15,13 @@ import numpy as np
 from pricing._conditional import tails
 from pricing._conditional.controls import Controls, Draws, LowerBound, tempering
 from pricing._conditional.factors import Factors
-from pricing._conditional.importance import SamplingDensity, densities, shared_density
+from pricing._conditional.importance import (
+    SamplingDensity,
+    by_density,
+    densities,
+    means_by_density,
+    shared_density,
+)
 from pricing._conditional.lognormal_sum import LognormalSum
 from pricing._conditional.replicates import REPLICATES, TILE, Chunk, Means
 from pricing._conditional.series import OneFactorSums, path_calls, series_basis
@@ -23,6 +29,9 @@ from pricing._conditional.sobol import SobolPoints
 from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
 from pricing._types import Array, Indices
+
+WIDENING = 2.2
+"""Of the density: the controls leave mostly the tails. Fitted by ``python -m benchmarks.calibrate``."""
 
 
 class Preparation(NamedTuple):
@@ -59,9 +68,9 @@ class ConditionalSampler:
         )
         n_terms = len(market.f)
         self._degree = 2 + (n_terms <= preparation.cubic_terms) + (n_terms <= preparation.quartic_terms)
-        shared = shared_density(market, factors.rest, factors.importance)
+        shared = shared_density(market, factors.rest, factors.importance, WIDENING)
         self._widths = shared.widths
-        self._prepare(market.f, factors, strikes, None)
+        self._prepare(market.f, factors, strikes, 0.0)
         self._densities = densities(
             market, factors, shared, strikes, self._bound.far & preparation.far_densities
         )
@@ -83,13 +92,9 @@ class ConditionalSampler:
         """For the strikes with these indices, and with derivatives up to `order`."""
         if order and not self._gradients_fitted:
             self._fit_gradients()
-        means = Means.zeros(len(cells), chunk, len(self._f), order)
-        for density, rows in self._by_density(cells):
-            for whole, part in zip(means, self._simulate(density, cells[rows], chunk, order), strict=True):
-                whole[rows] = part
-        return means
+        return means_by_density(self._densities, cells, functools.partial(self._simulate, chunk, order))
 
-    def _prepare(self, f: Array, factors: Factors, strikes: Array, roots: Array | None) -> None:
+    def _prepare(self, f: Array, factors: Factors, strikes: Array, roots: Array | float) -> None:
         self._f, self._main, self._strikes = f, factors.main, strikes
         self._loadings, self._variances = factors.rest * self._widths, (factors.rest**2).sum(axis=1)
         self._basis = series_basis(f, factors.main, 0.0)
@@ -103,7 +108,7 @@ class ConditionalSampler:
         if not len(self._widths):
             return
         n = self._pilot.size - len(tails.CHANCES)
-        for density, cells in self._by_density(np.arange(len(self._strikes))):
+        for density, cells in by_density(self._densities, np.arange(len(self._strikes))):
             x, paths = next(self._tiles(density, self._pilot, probing=True))
             forms, calls = (
                 self._controls.forms(cells, paths),
@@ -114,21 +119,14 @@ class ConditionalSampler:
 
     def _fit_gradients(self) -> None:
         self._gradients_fitted = True
-        for density, cells in self._by_density(np.arange(len(self._strikes))):
+        for density, cells in by_density(self._densities, np.arange(len(self._strikes))):
             x, paths = next(self._tiles(density, self._pilot))
             sums = self._sums(self._pilot.size).load(x)
             gains = np.array([sums.chances(strike) for strike in self._strikes[cells]])
             gains -= self._bound.probability[cells, None]
             self._controls.fit_gradients(cells, self._controls.forms(cells, paths), gains, paths.weights)
 
-    def _by_density(self, cells: Indices) -> list[tuple[SamplingDensity, Indices]]:
-        """Each density, with the places in `cells` of the strikes that share it."""
-        groups: dict[SamplingDensity, list[int]] = {}
-        for row, cell in enumerate(cells):
-            groups.setdefault(self._densities[cell], []).append(row)
-        return [(density, np.array(rows)) for density, rows in groups.items()]
-
-    def _simulate(self, density: SamplingDensity, cells: Indices, chunk: Chunk, order: int) -> Means:
+    def _simulate(self, chunk: Chunk, order: int, density: SamplingDensity, cells: Indices) -> Means:
         strikes, controls, count = self._strikes[cells], self._controls, len(chunk.replicates)
         calls, gradients, hessians = Means.zeros(len(cells), chunk, len(self._f), order)
         for x, paths in self._tiles(density, chunk):

@@ -51,9 +51,9 @@ _FINE, _MOST_INFLECTIONS = 256, 8  # points on which inflections are sought, and
 Basis: TypeAlias = tuple[Array, Array, Array, bool]
 """The matrix from ``x`` to the ``s_j`` of (1); nodes in ``z``; their powers; whether every term rises."""
 
-Buffers: TypeAlias = tuple[Array, Array, Array, Array, Any, Array]
+Buffers: TypeAlias = tuple[Array, Array, Array, Array, Any, Array, Array]
 """For each path: the ``s_j`` of (1); the ``m_j`` of (2); nodes between which the sum is monotone; the sum at
-those nodes; `marks`; and `work`."""
+those nodes; `marks`; `work`; and the slope at the nodes."""
 
 _loop = kernel(_nrt=False)  # it allocates nothing, and compiles sooner without reference counts
 
@@ -146,7 +146,7 @@ def path_calls(basis: Basis, x: Array, strikes: Array) -> Array:
     return calls
 
 
-@kernel
+@kernel(inline="always")  # a caller optimises all its callees again, so each level is slow to compile
 def add_calls(basis: Basis, b: Array, x: Array, weights: Array, strikes: Array, out: Array) -> None:
     """Add to `out` the calls on the amounts `x` ``(N, P)`` times `weights`. Loadings may be of any size."""
     largest = 0.0
@@ -172,7 +172,7 @@ class OneFactorSums:
 
     def __init__(self, basis: Basis, size: int) -> None:
         self.basis, self.buffers = basis, _buffers(basis, size)
-        self.series, self.integral, self.nodes, self.values, self.marks, self.work = self.buffers
+        self.series, self.integral, self.nodes, self.values, self.marks, self.work, _ = self.buffers
 
     def load(self, x: Array, b: Array | None = None) -> Self:
         """Take the amounts ``(N, P)``, and the loadings if each path has its own."""
@@ -191,6 +191,13 @@ class OneFactorSums:
     def chances(self, strike: float) -> Array:
         """The chance of ``S > strike``."""
         return -self.over_exercise(np.zeros((4, self.work.shape[1])), 1.0, strike)
+
+    def less(self, strikes: Array) -> "OneFactorSums":
+        """The only sum less each of the `strikes`, as sums whose `roots` at 0 can be sought together."""
+        sums = OneFactorSums(self.basis, len(strikes))
+        sums.series[:], sums.nodes[:], sums.values[:] = self.series, self.nodes, self.values - strikes
+        sums.series[0] -= strikes
+        return sums
 
     def roots(self, strike: float) -> Iterator[tuple[Array, Array]]:
         """Each path's first root, then its second: where, and +1 going up, -1 going down, 0 if none."""
@@ -221,31 +228,6 @@ class OneFactorSums:
 
 
 @kernel
-def exercise_chances(
-    basis: Basis, f: Array, means: Array, strikes: Array, near: Array
-) -> tuple[Array, Array]:
-    """For the one sum with the amounts `f`: the chances ``(K, J)`` of ``S > strike`` if ``z`` had `means`.
-
-    Also each strike's root that is nearest to its entry of `near`, or NaN.
-    """
-    chances, nearest = np.empty((len(strikes), len(means))), np.empty(len(strikes))
-    series, _, nodes, values, marks, work = buffers = _buffers(basis, 1)
-    np.dot(basis[0], f.reshape(-1, 1), series)
-    _prepare(basis, buffers)
-    for k in range(len(strikes)):
-        nearest[k] = math.nan
-        for i in range(len(means)):
-            chances[k, i] = 1.0 if values[0, 0] > strikes[k] else 0.0
-        _mark(values, strikes[k], marks)
-        while _next_roots(series, nodes, values, strikes[k], _ROOT_STEP, marks, work):
-            z = work[_ROOT, 0]
-            nearest[k] = nearest[k] if abs(nearest[k] - near[k]) < abs(z - near[k]) else z
-            for i in range(len(means)):
-                chances[k, i] += work[_SIDE, 0] * norm_cdf(means[i] - z)
-    return chances, nearest
-
-
-@kernel
 def _beyond(x: Array, distances: Array) -> Array:
     """``x Phi(distances)``, written over `distances`."""
     for k in range(x.shape[0]):
@@ -258,15 +240,15 @@ def _beyond(x: Array, distances: Array) -> Array:
 def _buffers(basis: Basis, size: int) -> Buffers:
     n_nodes, n_orders = basis[2].shape
     series, integral = np.empty((n_orders, size)), np.empty((n_orders, size))
-    nodes, values = np.empty((n_nodes, size)), np.empty((n_nodes, size))
-    return series, integral, nodes, values, np.empty((2, size), np.int64), np.empty((8, size))
+    nodes, values, rises = np.empty((n_nodes, size)), np.empty((n_nodes, size)), np.empty((n_nodes, size))
+    return series, integral, nodes, values, np.empty((2, size), np.int64), np.empty((8, size)), rises
 
 
 @kernel
 def _prepare(basis: Basis, buffers: Buffers) -> None:
     """From the series, find all else that does not depend on the strike."""
     _, grid, powers, rising = basis
-    series, integral, nodes, values, marks, work = buffers
+    series, integral, nodes, values, marks, work, rises = buffers
     n, size = series.shape
     for i in range(len(grid)):
         for p in range(size):
@@ -278,7 +260,7 @@ def _prepare(basis: Basis, buffers: Buffers) -> None:
             above, power = min(j + 1, n - 1), (j + 1.0 if j + 1 < n else 0.0)
             for p in range(size):
                 slopes[j, p] = power * series[above, p]
-        rises = np.dot(powers, slopes)
+        np.dot(powers, slopes, rises)
         _mark(rises, 0.0, marks)
         while _next_roots(slopes, nodes, rises, 0.0, _PRICE_STEP, marks, work):
             # The cell's left node moves to the turning point, so that the sum is monotone between nodes.
@@ -454,7 +436,7 @@ def _add_tail(integral: Array, cash: float, work: Array) -> None:
 @_loop
 def _integrate(buffers: Buffers, integral: Array, cash: float, strike: float) -> None:
     """Equation (3), with the roots of the series and the payoff of `integral` and `cash`, to `_SUM`."""
-    series, _, nodes, values, marks, work = buffers
+    series, _, nodes, values, marks, work, _ = buffers
     for p in range(series.shape[1]):
         work[_SUM, p] = integral[0, p] - cash if values[0, p] > strike else 0.0
     _mark(values, strike, marks)

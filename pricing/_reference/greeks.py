@@ -76,10 +76,11 @@ class Forms:
     def apply(self, means: Means) -> Array:
         """The quantities ``(k, r, Q)`` of the calls."""
         quantities = means.calls[:, :, None] * self.by_call
-        for k in range(len(quantities) if self.order else 0):
-            quantities[k, :, 1:] += means.gradients[k] @ self.by_gradient[1:].T
-            for r in range(quantities.shape[1] if self.order == 2 else 0):
-                quantities[k, r] += self.by_hessian @ means.hessians[k, r].reshape(-1)
+        for k, (gradients, hessians) in enumerate(zip(means.gradients, means.hessians, strict=True)):
+            if self.order >= 1:
+                quantities[k, :, 1:] += gradients @ self.by_gradient[1:].T
+            if self.order == 2:
+                quantities[k] += [self.by_hessian @ hessian.reshape(-1) for hessian in hessians]
         return quantities
 
 

@@ -49,7 +49,7 @@ def blocks(
         return chunks[0].paths * (work * (1 + int(apart[strikes].sum())) + per_strike * len(strikes))
 
     groups = [cells]
-    matrices = len(chunks[0].replicates) * n_terms**2 * (order_of(settings.greeks) == 2)
+    matrices = len(chunks[0].replicates) * n_terms**2 if order_of(settings.greeks) == 2 else 0
     while len(groups[0]) > 1 and (
         len(groups[0]) * matrices > _HESSIAN_ELEMENTS or max(map(work_of, groups)) > 4 * _CHUNK_WORK
     ):

@@ -77,7 +77,7 @@ class Run:
         self._values = np.column_stack([part[0] for part in parts])
         self._errors, self._paths = np.zeros(self._values.shape), np.zeros(len(self._values), dtype=np.int64)
         self._status = np.where(np.isfinite(self._values[:, 0]), OK, FAILED).astype(np.int8)
-        self._first_block, self._notes = 0, ["the price overflows"] * bool((self._status == FAILED).any())
+        self._first_block, self._notes = 0, ["the price overflows"] if FAILED in self._status else []
 
     def __getstate__(self) -> dict[str, Any]:
         # What can be derived stays behind: it is of the size of the covariance matrix.

@@ -34,7 +34,7 @@ _BLOCK = 128  # nodes held in memory at once
 Orders: TypeAlias = NDArray[np.int64]
 
 
-class _Terms(NamedTuple):
+class _ValidTerms(NamedTuple):
     """A batch's terms, with zeros for a market that overflows, and both candidates for the main factor."""
 
     valid: Mask
@@ -47,7 +47,7 @@ class _Terms(NamedTuple):
     bendable: Mask
 
     @classmethod
-    def of(cls, batch: Batch) -> "_Terms":
+    def of(cls, batch: Batch) -> "_ValidTerms":
         sigma = deviations(batch)
         valid = np.asarray(((sigma <= MAX_DEVIATION) & np.isfinite(batch.forwards)).all(axis=1))
         sigma[~valid] = 0.0
@@ -61,10 +61,12 @@ class _Terms(NamedTuple):
 
 
 def formula(batch: Batch, lam: float, max_nodes: int, control: bool) -> tuple[Array, Codes]:
-    terms = _Terms.of(batch)
+    terms = _ValidTerms.of(batch)
     # A market bumped for a Greek keeps its origin's grid. Equal components have no fixed axes, and a
     # grid that turned or gained a node would put the quadrature's error into the difference.
-    unbent, axes, orders = _grid(terms if batch.origin is None else _Terms.of(batch.origin), lam, max_nodes)
+    unbent, axes, orders = _grid(
+        terms if batch.origin is None else _ValidTerms.of(batch.origin), lam, max_nodes
+    )
     b = np.where(unbent[:, None], terms.unbent, terms.bent)
     factors = axes @ _residual(terms.covariance, b)
     if batch.origin is not None:
@@ -79,7 +81,7 @@ def formula(batch: Batch, lam: float, max_nodes: int, control: bool) -> tuple[Ar
     return calls, status
 
 
-def _grid(terms: _Terms, lam: float, max_nodes: int) -> tuple[Mask, Array, Orders]:
+def _grid(terms: _ValidTerms, lam: float, max_nodes: int) -> tuple[Mask, Array, Orders]:
     """Which main factors stay unbent; the other factors as weights on ``X - b z``; and their orders."""
     # One component is zero, as the main factor took it; and a component with nodes has at least two.
     count = min(terms.f.shape[1] - 1, max_nodes.bit_length())
@@ -191,7 +193,7 @@ def _hermite_rule(order: int) -> Array:
     return np.array([nodes, weights / weights.sum()])
 
 
-@kernel
+@kernel(inline="always")
 def _product_rule(
     start: Array, b: Array, steps: Array, masses: Array, orders: Orders, strikes: Array, out: Array
 ) -> None:

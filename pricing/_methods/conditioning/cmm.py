@@ -15,17 +15,17 @@ from pricing._conditional.principal_factors import ScaledSums, principal_factors
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, Setting
 from pricing._methods.conditioning.grid_ladder import grid_calls
-from pricing._methods.conditioning.matched_mixture import Grid, line_seconds
+from pricing._methods.conditioning.matched_mixture import FactorGrid, line_seconds
 from pricing._methods.conditioning.smile_routes import smile_calls, smile_sums
 from pricing._models.law import Offer
 from pricing._terms.batch import Batch
 from pricing._types import OK, Array, Codes, Mask
 
 _GRIDS = {
-    1: Grid(1, 0.75),
-    2: Grid(1, 0.75, (24,)),
-    3: Grid(1, 0.75, (20, 8)),
-    4: Grid(1, 0.75, (20, 10, 6)),
+    1: FactorGrid(1, 0.75),
+    2: FactorGrid(1, 0.75, (24,)),
+    3: FactorGrid(1, 0.75, (20, 8)),
+    4: FactorGrid(1, 0.75, (20, 10, 6)),
 }
 
 

@@ -16,7 +16,7 @@ from pricing._numerics.compiled import kernel
 from pricing._numerics.elementary import exp
 from pricing._types import Array
 
-LANES = 48
+LINE_NODES = 48  # of the first factor, in one line of a grid
 
 
 def truncation(reach: float) -> float:
@@ -78,15 +78,15 @@ def relative_covariance(covariance: Array, loadings: Array) -> Array:
 
 
 @kernel
-def moments(g: Array, relative: Array, cubic: bool) -> tuple[Array, Array]:
-    """The moments ``(3, P)``, and ``Eg``. The third costs O(N^3), and is left at 0 unless `cubic`."""
+def moments(g: Array, relative: Array) -> tuple[Array, Array]:
+    """The moments ``(3, P)``, and ``Eg``. The third costs O(N^3)."""
     n, size = g.shape
     found, pulls, work = np.zeros((3, size)), np.dot(relative, g), np.empty(size)
     for i in range(n):
         for p in range(size):
             found[0, p] += g[i, p]
             found[1, p] += g[i, p] * pulls[i, p]
-    for i in range(n if cubic else 0):
+    for i in range(n):
         # A third of the triples whose last term is i: once, and then twice or three times.
         _triangles(g, relative, i, i, work)
         for j in range(i + 1):
@@ -99,7 +99,7 @@ def moments(g: Array, relative: Array, cubic: bool) -> tuple[Array, Array]:
 
 
 @kernel
-def moment_slopes(g: Array, relative: Array, pulls: Array, cubic: bool) -> Array:
+def moment_slopes(g: Array, relative: Array, pulls: Array) -> Array:
     """Derivatives ``(2, N, P)`` of the variance and the third moment in the log of each forward."""
     n, size = g.shape
     slopes, work = np.zeros((2, n, size)), np.empty(size)
@@ -107,7 +107,7 @@ def moment_slopes(g: Array, relative: Array, pulls: Array, cubic: bool) -> Array
         for p in range(size):
             slopes[0, i, p] = 2.0 * g[i, p] * pulls[i, p]
     paths = np.dot(relative, slopes[0])
-    for i in range(n if cubic else 0):
+    for i in range(n):
         _triangles(g, relative, i, n, work)
         for p in range(size):
             slopes[1, i, p] = 3.0 * g[i, p] * (pulls[i, p] ** 2 + paths[i, p] + work[p])

@@ -8,7 +8,7 @@ The estimate starts from how far a level moved the price from the level before, 
 - Two levels may agree by chance, so a share of the change before still counts. That share, and the whole,
   are larger where the levels converge slowly: at high variances, and where the second factor is large.
 
-The constants were fitted, on the ready-made studies and on random markets, to cover 99% of the errors.
+The constants are meant to cover 99% of the errors; ``python -m benchmarks.calibrate`` fits them again.
 """
 
 from typing import NamedTuple
@@ -17,18 +17,29 @@ import numpy as np
 
 from pricing._conditional.principal_factors import PrincipalFactors, ScaledSums, principal_factors
 from pricing._methods.conditioning.conditional_moments import truncation
-from pricing._methods.conditioning.matched_mixture import Grid, line_seconds, mixture_calls
+from pricing._methods.conditioning.matched_mixture import FactorGrid, line_seconds, mixture_calls
 from pricing._methods.conditioning.smile_mixture import smile_mixture_calls
 from pricing._types import Array, Indices, Mask
 
 # From one level to the next, every source of error changes: the first factor's softness or nodes too.
 GRIDS = (
-    Grid(1, 0.9),
-    Grid(1, 0.7, (10,)),
-    Grid(1, 0.6, (24, 5)),
-    Grid(2, 0.8, (40, 10, 5)),
-    Grid(4, 0.9, (60, 24, 10, 5)),
+    FactorGrid(1, 0.9),
+    FactorGrid(1, 0.7, (10,)),
+    FactorGrid(1, 0.6, (24, 5)),
+    FactorGrid(2, 0.8, (40, 10, 5)),
+    FactorGrid(4, 0.9, (60, 24, 10, 5)),
 )
+
+# The change is multiplied by the sum of these three, of which two are per unit of:
+LEAST_MULTIPLE = 0.9
+VARIANCE_MULTIPLE = 0.7  # the largest log variance
+REMAINDER_MULTIPLE = 1.3  # the size of the factors that are left, over that of the newest
+# The share of the change before that still counts:
+VARIANCE_MEMORY = 0.3  # per unit of the largest log variance, plus the second size over the first
+MOST_MEMORY = 0.5
+# The weight of a probe's change:
+PROBE_REACH = 1 / 0.6  # it is halved at this squared distance from the strike, in sizes of the first factor
+LEAST_PROBE_WEIGHT = 0.2
 
 _PROBES = np.array([-1.8, -0.9, 0.0, 0.9, 1.8])  # values of the first factor; the strike is the mean there
 
@@ -43,7 +54,7 @@ class Ladder(NamedTuple):
 
     def repeat(self, terms: ScaledSums, slopes: bool = False) -> Array:
         """The calls on nearby markets by the same grids, or their derivatives in the log forwards."""
-        found = np.zeros(self.level.shape + terms.f.shape[1:] * slopes)
+        found = np.zeros((*self.level.shape, terms.f.shape[1]) if slopes else self.level.shape)
         factors = principal_factors(terms, len(GRIDS), self.factors.axes)
         for level, grid in enumerate(GRIDS[1:], start=1):
             if (wanted := self.level == level).any():
@@ -54,7 +65,7 @@ class Ladder(NamedTuple):
 def grid_calls(
     terms: ScaledSums,
     factors: PrincipalFactors,
-    grid: Grid,
+    grid: FactorGrid,
     orders: Indices,
     wanted: Mask,
     slopes: bool = False,
@@ -79,8 +90,8 @@ def climb(terms: ScaledSums, markets: Mask, tolerance: Array, seconds: Array) ->
 
     first, variance = sizes[:, 0] + 1e-300, np.einsum("mii->mi", terms.covariance).max(axis=1)
     gaps = (terms.strikes[:, :, None] - probes[:, None]) ** 2 / first[:, None, None]
-    nearness = np.maximum(1 / (1 + 0.6 * gaps), 0.2)
-    memory = np.minimum(0.3 * variance + sizes[:, 1] / first, 0.5)[:, None]
+    nearness = np.maximum(1 / (1 + gaps / PROBE_REACH), LEAST_PROBE_WEIGHT)
+    memory = np.minimum(VARIANCE_MEMORY * variance + sizes[:, 1] / first, MOST_MEMORY)[:, None]
     spread = np.sqrt(sizes.sum(axis=1))
 
     wanted = np.repeat(markets[:, None], probed.strikes.shape[1], axis=1)
@@ -95,7 +106,8 @@ def climb(terms: ScaledSums, markets: Mask, tolerance: Array, seconds: Array) ->
         if level:
             changes = np.maximum(np.abs(calls - before), memory * changes)
             change = np.maximum(changes[:, :count], (nearness * changes[:, None, count:]).max(axis=2))
-            widening = 0.6 + 0.7 * variance + 1.3 * left / (sizes[:, level] + 1e-9 * first)
+            remainder = left / (sizes[:, level] + 1e-9 * first)
+            widening = LEAST_MULTIPLE + VARIANCE_MULTIPLE * variance + REMAINDER_MULTIPLE * remainder
             errors = change * widening[:, None] + truncation(grid.reach) * spread[:, None]
             met = wanted[:, :count] & (errors <= tolerance[:, None])
             ladder.level[met], ladder.calls[met], ladder.errors[met] = (

@@ -15,7 +15,7 @@ from scipy.special import roots_hermitenorm
 
 from pricing._conditional.principal_factors import PrincipalFactors, ScaledSums
 from pricing._methods.conditioning.conditional_moments import (
-    LANES,
+    LINE_NODES,
     even_grid,
     growths,
     moment_slopes,
@@ -41,11 +41,11 @@ _LEAST_DEVIATION, _LEAST_VARIATION = 1e-16, 1e-6
 _MEAN, _STDEV, _X, _S, _OVER_S, _OVER_X, _OVER_STDEV, _MASS = range(8)
 
 
-class Grid(NamedTuple):
+class FactorGrid(NamedTuple):
     """How finely the factors are integrated."""
 
     lines: int
-    """The first factor has this many lines of `LANES` equally spaced nodes."""
+    """The first factor has this many lines of `LINE_NODES` equally spaced nodes."""
 
     softness: float
     """The standard deviation that it leaves in the remainder, in spacings."""
@@ -65,20 +65,21 @@ class Grid(NamedTuple):
 def mixture_calls(
     terms: ScaledSums,
     factors: PrincipalFactors,
-    grid: Grid,
+    grid: FactorGrid,
     orders: Indices,
     wanted: Mask,
     slopes: bool = False,
 ) -> Array:
     """The `wanted` calls ``(M, K)``, or with `slopes` their derivatives in the log forwards."""
-    calls, found = np.zeros(wanted.shape), np.zeros((*wanted.shape, terms.f.shape[1] * slopes))
+    found = np.zeros((*wanted.shape, terms.f.shape[1]) if slopes else wanted.shape)
     given = terms.f, terms.covariance, factors.loadings, terms.strikes, wanted
-    _add_markets(*given, grid.lines, grid.reach, grid.softness, orders, quadrature_rules(), calls, found)
-    return found if slopes else calls
+    outputs = (None, found) if slopes else (found, None)  # Numba compiles only the branch that is not None
+    _add_markets(*given, grid.lines, grid.reach, grid.softness, orders, quadrature_rules(), *outputs)
+    return found
 
 
 def line_seconds(n_terms: int, n_strikes: int) -> float:
-    """Rough CPU time of `LANES` nodes."""
+    """Rough CPU time of `LINE_NODES` nodes."""
     return 8e-7 + 1e-7 * n_terms + 8e-10 * n_terms**3 + 2e-7 * n_strikes
 
 
@@ -111,7 +112,8 @@ def _orders(sizes: Array, nodes: Array) -> Indices:
 @kernel
 def _add_markets(
     f: Array, covariance: Array, loadings: Array, strikes: Array, wanted: Mask,
-    lines: int, reach: float, softness: float, orders: Indices, rules: Array, calls: Array, slopes: Array,
+    lines: int, reach: float, softness: float, orders: Indices, rules: Array,
+    calls: Array | None, slopes: Array | None,
 ) -> None:  # fmt: skip
     n, depth = f.shape[1], orders.shape[1]
     steps = np.empty((depth, n, _MOST_NODES))
@@ -121,7 +123,7 @@ def _add_markets(
             count = lines if cell else count
         if not count:
             continue
-        nodes = even_grid(loadings[m, 0], lines * LANES, reach)
+        nodes = even_grid(loadings[m, 0], lines * LINE_NODES, reach)
         left = 1.0 if _is_lognormal(covariance[m]) else min((softness * (nodes[1] - nodes[0])) ** 2, 1.0)
         kept, masses = kept_loadings(loadings[m], orders[m], left), normal_masses(nodes, 1.0)
         growth, relative = growths(kept[0], nodes, masses), relative_covariance(covariance[m], kept)
@@ -137,13 +139,11 @@ def _add_markets(
             g, weights = _lay_out(
                 f[m], growth, masses, steps, rules, orders[m], first, min(_BLOCK, count - first)
             )
-            found, pulls = moments(g, relative, True)
+            found, pulls = moments(g, relative)
             laws = fit_laws(found, weights)
-            if slopes.shape[2]:
-                _add_slopes(
-                    laws, g, moment_slopes(g, relative, pulls, True), strikes[m], wanted[m], slopes[m]
-                )
-            else:
+            if slopes is not None:
+                _add_slopes(laws, g, moment_slopes(g, relative, pulls), strikes[m], wanted[m], slopes[m])
+            if calls is not None:
                 add_calls(laws, strikes[m], wanted[m], calls[m])
 
 
@@ -170,12 +170,12 @@ def _lay_out(
     first: int,
     count: int,
 ) -> tuple[Array, Array]:
-    """The conditional forwards ``(N, count LANES)`` and the masses of the lines from `first` on."""
-    g, weights, start = np.empty((len(f), count * LANES)), np.empty(count * LANES), np.empty(len(f))
-    lanes = np.uint64(min(LANES, len(masses)))  # a constant here would be unrolled, and not vectorised
+    """The conditional forwards ``(N, count LINE_NODES)`` and the masses of the lines from `first` on."""
+    g, weights, start = np.empty((len(f), count * LINE_NODES)), np.empty(count * LINE_NODES), np.empty(len(f))
+    width = np.uint64(min(LINE_NODES, len(masses)))  # a constant here would be unrolled, and not vectorised
     for line in range(count):
-        digits, part = divmod(first + line, len(masses) // LANES)
-        mass, source, target = 1.0, np.uint64(part * LANES), np.uint64(line * LANES)
+        digits, part = divmod(first + line, len(masses) // LINE_NODES)
+        mass, source, target = 1.0, np.uint64(part * LINE_NODES), np.uint64(line * LINE_NODES)
         for i in range(len(f)):
             start[i] = f[i]
         for k in range(len(orders)):
@@ -185,9 +185,9 @@ def _lay_out(
                 start[i] *= steps[k, i, index]
         for i in range(len(f)):
             amount = start[i]
-            for p in range(lanes):
+            for p in range(width):
                 g[i, target + p] = amount * growth[i, source + p]
-        for p in range(lanes):
+        for p in range(width):
             weights[target + p] = mass * masses[source + p]
     return g, weights
 
@@ -197,8 +197,10 @@ def _is_lognormal(covariance: Array) -> bool:
     """Whether the random terms all move as one, so that the match is exact with no conditioning."""
     variance = 0.0
     for i in range(len(covariance)):
-        for j in range(i + 1 if covariance[i, i] else 0):
-            variance = variance or covariance[i, i]
+        if covariance[i, i] == 0.0:
+            continue
+        variance = variance or covariance[i, i]
+        for j in range(i + 1):
             if covariance[j, j] and abs(covariance[i, j] - variance) > 1e-14 * variance:
                 return False
     return True
@@ -246,15 +248,15 @@ def add_calls(laws: Array, strikes: Array, wanted: Mask, calls: Array) -> None:
         for p in range(size):
             z[p], gap = _threshold(laws, strike, p), laws[_MEAN, p] - strike
             work[p] = 0.0 if gap < 0.0 else laws[_MASS, p] * gap
-        for start in range(0, size, LANES):
-            low: Any = np.int64(start + LANES)
+        for start in range(0, size, LINE_NODES):
+            low: Any = np.int64(start + LINE_NODES)
             high: Any = np.int64(start)
-            for p in range(np.uint64(start), np.uint64(min(start + LANES, size))):
+            for p in range(np.uint64(start), np.uint64(min(start + LINE_NODES, size))):
                 s = laws[_S, p]
                 near = not abs(z[p] - 0.5 * s) > _CERTAIN + 0.5 * abs(s)
                 low, high = min(low, np.int64(p) if near else size), max(high, np.int64(p) + 1 if near else 0)
             count = padded(max(high - low, 0))
-            low = min(low, start + LANES - count)
+            low = min(low, start + LINE_NODES - count)
             for p in range(np.uint64(low), np.uint64(low + count)):
                 chance = norm_cdf(-z[p])
                 above = (norm_cdf(laws[_S, p] - z[p]) - chance) * laws[_OVER_X, p]
@@ -292,11 +294,11 @@ def _add_slopes(laws: Array, g: Array, by_moment: Array, strikes: Array, wanted:
 @kernel
 def _total(values: Array) -> float:
     """The sum of whole lines, in an order that vectorises and is always the same. It overwrites them."""
-    lanes = np.uint64(min(LANES, len(values)))
-    for start in range(LANES, len(values), LANES):
-        for p in range(lanes):
+    width = np.uint64(min(LINE_NODES, len(values)))
+    for start in range(LINE_NODES, len(values), LINE_NODES):
+        for p in range(width):
             values[p] += values[np.uint64(start) + p]
     a = b = c = d = 0.0
-    for p in range(0, LANES, 4):
+    for p in range(0, LINE_NODES, 4):
         a, b, c, d = a + values[p], b + values[p + 1], c + values[p + 2], d + values[p + 3]
     return (a + b) + (c + d)

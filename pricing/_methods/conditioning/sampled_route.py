@@ -15,7 +15,7 @@ from pricing._conditional.sobol import SobolPoints
 from pricing._types import Array, Indices
 
 # The error estimate. ``python -m benchmarks.calibrate`` fits these again.
-STANDARD_ERRORS = 3.2
+STANDARD_ERRORS = 3.2  # 99.4% of Student's law, which holds without the two below; with them 2.4 may do
 MEMORY = 0.35  # the share of the last standard error that still counts, lest replicates agree by chance
 RARE_EXERCISE = 0.1  # the share of the tolerance that is set aside for an exercise that no point has met
 
@@ -36,7 +36,7 @@ class SampledRoute:
         self._market, self._strikes, self._seed = _market(sums), sums.strikes[0], seed
         principal = all_factors(self._market)
         self._axes, self._factors = principal.axes, Factors.of(principal)
-        self._points = np.zeros(len(self._strikes), np.intp)  # that each replicate of a strike has taken
+        self.points = np.zeros(len(self._strikes), np.intp)  # that each replicate of a strike has taken
 
     def suits(self) -> bool:
         main, rest, _ = self._factors
@@ -56,7 +56,7 @@ class SampledRoute:
             stderr = np.hypot(means.std(axis=1, ddof=1) / np.sqrt(_REPLICATES), unseen[going])
             calls[going] = means.mean(axis=1)
             errors[going] = STANDARD_ERRORS * np.maximum(stderr, MEMORY * before[going]) + allowance
-            before[going], self._points[going], done = stderr, points, points
+            before[going], self.points[going], done = stderr, points, points
             going = going[(errors[going] > self._tolerance) & (2 * points * _REPLICATES <= most_points)]
         return calls[cells], errors[cells]
 
@@ -78,7 +78,7 @@ class SampledRoute:
 
     def _average(self, sampler: ConditionalSampler, cells: Indices, order: int) -> Array:
         """The calls or their gradients, on the points that each strike took."""
-        points = self._points[cells]
+        points = self.points[cells]
         total = np.zeros((len(cells), len(self._market.f)) if order else len(cells))
         for chunk in _chunks(0, points.max()):
             rows = points > chunk.start

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from pricing._conditional.principal_factors import PrincipalFactors, ScaledSums
-from pricing._methods.conditioning.conditional_moments import LANES, even_grid, moments, normal_masses
+from pricing._methods.conditioning.conditional_moments import LINE_NODES, even_grid, moments, normal_masses
 from pricing._methods.conditioning.matched_mixture import (
-    Grid,
+    FactorGrid,
     add_calls,
     fit_laws,
     kept_loadings,
@@ -38,7 +38,7 @@ _PROJECTIONS /= np.array([1.0, 1.0, 2.0, 6.0])[:, None]
 
 
 def smile_mixture_calls(
-    terms: ScaledSums, factors: PrincipalFactors, grid: Grid, orders: Indices, wanted: Mask
+    terms: ScaledSums, factors: PrincipalFactors, grid: FactorGrid, orders: Indices, wanted: Mask
 ) -> Array:
     """The `wanted` calls ``(M, K)``, on terms that have `log_prices`."""
     calls = np.zeros(wanted.shape)
@@ -61,7 +61,7 @@ def _add_markets(
             scales[i] = 1.0 / math.sqrt(covariance[m, i, i]) if covariance[m, i, i] > 0.0 else 0.0
             tops[i] = _top(tables[m, i], reach)
             beyond[i] = loadings[m, 0, i] * scales[i] * (tops[i] - reach)
-        nodes = even_grid(beyond, lines * LANES, reach)
+        nodes = even_grid(beyond, lines * LINE_NODES, reach)
         kept = kept_loadings(loadings[m], orders[m], min((softness * (nodes[1] - nodes[0])) ** 2, 1.0))
         rests, powers = _condition(covariance[m], scales, kept)
         cubics, starts, steps = np.empty((n, _POINTS - 1, 4, 4)), np.empty(n), np.empty(n)
@@ -74,9 +74,9 @@ def _add_markets(
             _tabulate(tables[m, i], f[m, i], rests[i], starts[i], steps[i], cubics[i])
 
         count, masses = lines * orders[m].prod(), normal_masses(nodes, 1.0)
-        found, weights = np.empty((3, count * LANES)), np.empty(count * LANES)
+        found, weights = np.empty((3, count * LINE_NODES)), np.empty(count * LINE_NODES)
         for first in range(0, count, _BLOCK):
-            low, high = first * LANES, min(first + _BLOCK, count) * LANES
+            low, high = first * LINE_NODES, min(first + _BLOCK, count) * LINE_NODES
             y = _lay_out(kept, nodes, masses, rules, orders[m], first, weights[low:high])
             _moments(_coefficients(cubics, starts, steps, y), powers, found, low)
         missed = f[m].sum()  # by the grid, which must give the forward exactly
@@ -151,18 +151,18 @@ def _lay_out(
     """The ``a . z``, ``(N, nodes)``, of the lines from `first` on. Their masses are written to `weights`."""
     n = kept.shape[1]
     y, offsets = np.empty((n, len(weights))), np.empty(n)
-    for line in range(len(weights) // LANES):
-        digits, part = divmod(first + line, len(nodes) // LANES)
+    for line in range(len(weights) // LINE_NODES):
+        digits, part = divmod(first + line, len(nodes) // LINE_NODES)
         mass, offsets[:] = 1.0, 0.0
         for k in range(len(orders)):
             digits, index = divmod(digits, orders[k])
             mass *= rules[orders[k], 1, index]
             for i in range(n):
                 offsets[i] += kept[k + 1, i] * rules[orders[k], 0, index]
-        for p in range(LANES):
-            weights[line * LANES + p] = mass * masses[part * LANES + p]
+        for p in range(LINE_NODES):
+            weights[line * LINE_NODES + p] = mass * masses[part * LINE_NODES + p]
             for i in range(n):
-                y[i, line * LANES + p] = offsets[i] + kept[0, i] * nodes[part * LANES + p]
+                y[i, line * LINE_NODES + p] = offsets[i] + kept[0, i] * nodes[part * LINE_NODES + p]
     return y
 
 
@@ -187,7 +187,7 @@ def _moments(h: Array, powers: Array, found: Array, first: int) -> None:
     """Write the three moments of the module's description to the columns of `found` from `first` on."""
     n, size = h.shape[1:]
     # The lognormal third moment of `moments` is the trace, plus three times the sum of g (E g)^2.
-    traces, pulls = moments(h[2], powers[0], True)
+    traces, pulls = moments(h[2], powers[0])
     ones, twos, threes = np.dot(powers[0], h[1]), np.dot(powers[1], h[2]), np.dot(powers[2], h[3])
     mean, variance, third = np.zeros(size), np.zeros(size), traces[2]
     for i in range(n):

@@ -44,7 +44,7 @@ def _turn(f: Array, a: Array, y: Array, outer: Array, inner: Array) -> float:
     return math.tan(0.5 * max(last - first, 0.0))
 
 
-@kernel
+@kernel(inline="always")
 def _trapezoidal(
     f: Array, outer: Array, inner: Array, low: float, high: float, slope: float, strikes: Array, out: Array
 ) -> None:

@@ -47,7 +47,7 @@ _PAYOFF, _LONG, _SHORT, _G_11, _G_22, _G_12 = range(6)
 """The integrals: (2), each term's part of it, and the densities of `spread_derivatives`."""
 
 
-class _Spread(NamedTuple):
+class _TwoTerms(NamedTuple):
     """The symbols of (1), and the range of ``z`` that counts."""
 
     f1: float
@@ -117,7 +117,7 @@ def _integrate(legs: Array, strikes: Array, status: Codes, out: Array) -> None:
 
 
 @step
-def _spread(legs: Array, m: int, reverse: int, derive: bool) -> tuple[_Spread, float]:
+def _spread(legs: Array, m: int, reverse: int, derive: bool) -> tuple[_TwoTerms, float]:
     """Market `m`, and the number of nodes that the trapezoid rule would need."""
     deviation, sigma = math.sqrt(legs[m, 2 + reverse]), math.sqrt(legs[m, 3 - reverse])
     b = min(max(legs[m, 4] / sigma, -deviation), deviation) if sigma > 0.0 else 0.0
@@ -128,11 +128,11 @@ def _spread(legs: Array, m: int, reverse: int, derive: bool) -> tuple[_Spread, f
     steepest = max(abs(b), abs(b - sigma)) / s
     # The integrand is a bell of width 1/hypot(1, steepest), and ln(K + S_2) branches at i pi/sigma.
     needed = (high - low) * math.sqrt((1.0 + steepest * steepest) / 0.8 + 5.0 * sigma * sigma)
-    return _Spread(legs[m, reverse], legs[m, 1 - reverse], b, s, sigma, low, high), needed
+    return _TwoTerms(legs[m, reverse], legs[m, 1 - reverse], b, s, sigma, low, high), needed
 
 
 @step
-def _write(spread: _Spread, strike: float, side: float, reverse: int, sums: Array, cell: Array) -> None:
+def _write(spread: _TwoTerms, strike: float, side: float, reverse: int, sums: Array, cell: Array) -> None:
     """Turn the integrals into those of the call that was asked for, by parity and by undoing a reversal."""
     flip = 1.0 - 2.0 * reverse
     cell[_PAYOFF] = side * sums[_PAYOFF] + max(flip * (spread.f1 - spread.f2 - strike), 0.0)
@@ -144,7 +144,7 @@ def _write(spread: _Spread, strike: float, side: float, reverse: int, sums: Arra
 
 
 @kernel
-def _tabulate(spread: _Spread, count: int, table: Columns) -> None:
+def _tabulate(spread: _TwoTerms, count: int, table: Columns) -> None:
     """From the nodes and their weights, write what does not depend on the strike."""
     f1, f2, b, s, sigma, _, _ = spread
     mu = log(f1) - 0.5 * (b * b + s * s)
@@ -181,7 +181,7 @@ def _add_nodes(strike: float, s: float, side: float, count: int, table: Columns,
 
 
 @step
-def _find_windows(spread: _Spread, strike: float, edges: Array) -> None:
+def _find_windows(spread: _TwoTerms, strike: float, edges: Array) -> None:
     """Write ``edges[branch]``: left and right of the peak of ``A``, where ``Phi(d_2)`` leaves 0 and nears 1.
 
     Newton's method approaches a root of a concave function monotonically from below.
@@ -209,7 +209,7 @@ def _find_windows(spread: _Spread, strike: float, edges: Array) -> None:
 
 
 @step
-def _add_outside_windows(spread: _Spread, strike: float, side: float, edges: Array, sums: Array) -> None:
+def _add_outside_windows(spread: _TwoTerms, strike: float, side: float, edges: Array, sums: Array) -> None:
     """The call is sure to be exercised between the inner edges, and the put beyond the outer ones."""
     f1, f2, b, _, sigma, low, high = spread
     edge = int(side > 0.0)
@@ -227,7 +227,7 @@ def _add_outside_windows(spread: _Spread, strike: float, side: float, edges: Arr
 
 @kernel
 def _add_windows(
-    spread: _Spread, strike: float, side: float, edges: Array, table: Columns, sums: Array
+    spread: _TwoTerms, strike: float, side: float, edges: Array, table: Columns, sums: Array
 ) -> None:
     """Cover each window with Gauss-Legendre panels, narrow enough for the steepest slope in it."""
     _, f2, b, s, sigma, _, _ = spread

@@ -12,7 +12,7 @@ from scipy import special
 
 from pricing._conditional import tails
 from pricing._conditional.factors import Factors, factorise
-from pricing._conditional.importance import SamplingDensity, densities, shared_density
+from pricing._conditional.importance import SamplingDensity, by_density, densities, shared_density
 from pricing._conditional.lognormal_sum import LognormalSum
 from pricing._conditional.replicates import REPLICATES, Chunk, Means
 from pricing._conditional.sobol import SobolPoints
@@ -48,9 +48,9 @@ class SmileConditional:
         self.densities = densities(market, factors, shared, strikes, far)
         self.apart = np.array([density is not shared for density in self.densities])
         self.probes = np.zeros((len(strikes), len(tails.CHANCES)))
-        for density, rows in self._by_density(range(len(strikes))).items():
+        for density, rows in by_density(self.densities, np.arange(len(strikes))):
             sums = self._sums(len(rows), _PILOT, 0)
-            self.probes[rows] = next(self._tiles(density, np.array(rows), _PILOT, *sums, probing=True))
+            self.probes[rows] = next(self._tiles(density, rows, _PILOT, *sums, probing=True))
 
     def unseen(self, paths: int) -> Array:
         return tails.tail_error(self.probes, paths)
@@ -58,7 +58,7 @@ class SmileConditional:
     def means(self, cells: Any, chunk: Chunk, order: int) -> Means:
         calls = np.zeros((len(cells), len(chunk.replicates)))
         slopes, products = self._sums(len(cells), chunk, order)
-        for density, rows in self._by_density(cells).items():
+        for density, rows in by_density(self.densities, cells):
             sums = self._sums(len(rows), chunk, order)
             for tile in self._tiles(density, cells[rows], chunk, *sums):
                 calls[rows] += tile.reshape(len(rows), len(chunk.replicates), -1).sum(axis=2)
@@ -70,13 +70,6 @@ class SmileConditional:
             vegas = slopes[:, :, 1] + self.bound.vegas[cells, None]
             products[:, :, 1] = self.market.covariance_slopes(products[:, :, 1], vegas)
         return Means(calls + self.bound.calls[cells, None], slopes[:, :, 0], products)
-
-    def _by_density(self, cells: Any) -> dict[SamplingDensity, list[int]]:
-        """The places in `cells` of the strikes that share each density."""
-        groups: dict[SamplingDensity, list[int]] = {}
-        for row, cell in enumerate(cells):
-            groups.setdefault(self.densities[cell], []).append(row)
-        return groups
 
     def _sums(self, n_strikes: int, chunk: Chunk, order: int) -> tuple[Array, Array]:
         """Zeros for the Greeks of `remainders`."""
