@@ -107,6 +107,8 @@ class Method:
     analytic
         ``analytic(batch, names, **settings)`` gives those of the named Greeks that it has in closed form:
         discounted, of the kinds asked for, and NaN in the cells that it leaves to differencing.
+    tolerances
+        ``tolerances(batch, settings)``, ``(M,)``: the errors to stay within, in price units.
     """
 
     name: str
@@ -126,6 +128,7 @@ class Method:
     bound: Literal["lower", "upper"] | None = None
     version: int | str = 1
     analytic: Callable[..., dict[str, Array]] | None = None
+    tolerances: Callable[[Batch, Mapping[str, Any]], Array] | None = None
 
     def configure(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every setting, checked, with the defaults filled in."""

@@ -49,7 +49,7 @@ class Result:
     status
         A `Status`, or an array of their codes.
     message
-        Why some price or Greek is missing; empty if none is.
+        Why some price or Greek is missing, and whether a tolerance was missed; otherwise empty.
     greeks
         The Greeks asked for, by name, with the assets on their last axes.
     error_estimate
@@ -185,12 +185,17 @@ def _result(
         quotes = chosen.quote(batch, settings)
         if quotes.status.item() == OK:
             error = np.nan if quotes.error_estimate is None else quotes.error_estimate.item()
-            return Result(quotes.values.item(), Status.OK, "", {}, error, batch.asset_names)
+            message = _missed_tolerance(chosen, settings, batch, quotes)
+            return Result(quotes.values.item(), Status.OK, message, {}, error, batch.asset_names)
         found: dict[str, Array] = {}
     else:
         quotes, found = _in_blocks(chosen, batch, settings, names)
     values, status = quotes
-    message = _explain(chosen, settings, batch, status, found)
+    notes = (
+        _explain(chosen, settings, batch, status, found),
+        _missed_tolerance(chosen, settings, batch, quotes),
+    )
+    message = "; ".join(filter(None, notes))
     found = {name: _plain(greek[cells]) for name, greek in found.items()}
     codes = status[cells]
     errors = _plain(quotes.errors()[cells])
@@ -258,6 +263,22 @@ def _explain(
     if missing := [name for name, values in greeks.items() if np.isnan(values[status == OK]).any()]:
         notes.append(f"{method.name} gives no {' or '.join(missing)} in some cells: {NO_GREEK}")
     return "; ".join(notes)
+
+
+def _missed_tolerance(method: Method, settings: dict[str, Any], batch: Batch, quotes: Quotes) -> str:
+    if method.tolerances is None or quotes.error_estimate is None:
+        return ""
+    errors, tolerances = quotes.error_estimate, method.tolerances(batch, settings)
+    missed = errors > (1 + 1e-9) * tolerances[:, None]
+    if not missed.any():
+        return ""
+    market, strike = np.unravel_index(np.where(missed, errors, 0.0).argmax(), errors.shape)
+    where = f" in {missed.sum()} of {missed.size} prices" if missed.size > 1 else ""
+    return (
+        f"{method.name} missed its tolerance{where}: the error estimate reaches "
+        f"{errors[market, strike]:.2g}, against {tolerances[market]:.2g}. "
+        "pricing.reference can take more paths"
+    )
 
 
 def _plain(values: Any) -> Numbers:

@@ -8,12 +8,13 @@
 
 Under smiles, routes 1 and 2 are those of `smile_routes`, and route 4 follows.
 
-Each cell stops on its own. What it took is kept in a `_Plan`, and a market that is bumped for a Greek
+Each cell stops on its own. What it took is kept in a `_Routes`, and a market that is bumped for a Greek
 follows the plan of its origin, so that no change of route or of level falls into a difference.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -48,7 +49,7 @@ _SIMULATED_ERRORS = 3.0  # standard errors in an estimate, from 32 replicates
 _OWN_SEED = 2**64  # added to the seed, which parts the random numbers from those of the reference
 
 
-class _Plan:
+class _Routes:
     """How each cell of a batch is priced. Calls and errors are undiscounted shares of the gross forward."""
 
     def __init__(self, batch: Batch, terms: ScaledSums, tolerance: float | None) -> None:
@@ -159,14 +160,14 @@ class _Plan:
         return Settings(tolerance=usable, max_paths=int(self.most_points[market]), greeks=greeks)
 
 
-_plans: WeakKeyDictionary[Batch, _Plan] = WeakKeyDictionary()
+_plans: WeakKeyDictionary[Batch, _Routes] = WeakKeyDictionary()
 """The plan that last priced each batch, for its Greeks."""
 
 
 def formula(batch: Batch, tolerance: float | None) -> tuple[Array, Codes, Array]:
     terms = ScaledSums.of(batch)
     if batch.origin is None:
-        plan = _plans[batch] = _Plan(batch, terms, tolerance)
+        plan = _plans[batch] = _Routes(batch, terms, tolerance)
         calls = plan.calls
     else:
         plan = _plan_of(batch.origin, tolerance)
@@ -175,10 +176,17 @@ def formula(batch: Batch, tolerance: float | None) -> tuple[Array, Codes, Array]
     return calls * gross, np.full(calls.shape, OK, dtype=np.int8), plan.errors * gross
 
 
-def _plan_of(batch: Batch, tolerance: float | None) -> _Plan:
+def _tolerances(batch: Batch, settings: Mapping[str, Any]) -> Array:
+    if settings["tolerance"] is not None:
+        return np.full(len(batch), settings["tolerance"])
+    default = _DEFAULT_TOLERANCE * np.abs(batch.forwards).sum(axis=1) * batch.discount
+    return np.where(default > 0, default, np.inf)
+
+
+def _plan_of(batch: Batch, tolerance: float | None) -> _Routes:
     plan = _plans.get(batch)
     if plan is None or plan.setting != tolerance:
-        plan = _plans[batch] = _Plan(batch, ScaledSums.of(batch), tolerance)
+        plan = _plans[batch] = _Routes(batch, ScaledSums.of(batch), tolerance)
     return plan
 
 
@@ -218,5 +226,6 @@ METHOD = Method(
     },
     needs=Offer.MIXTURE | Offer.CLOSED_FORM | Offer.SCORE_MAP,
     version=f"2.{REFERENCE_VERSION}",
+    tolerances=_tolerances,
     analytic=lambda batch, names, tolerance: _plan_of(batch, tolerance).greeks(batch, names),
 )
