@@ -3,12 +3,30 @@
 import functools
 
 import numpy as np
+from scipy import stats
 
 import pricing
 from testbed.truth import by_inversion, by_quadrature, contract
 
 REGIMES = ("mild", "correlation 0.99", "correlation -0.99", "volatility 2")
 MODELS = ("merton", "huang_kou", "mean_reverting", "variance_gamma", "nig", "heston")
+
+DEGREES = 31  # of freedom, in a standard error from the reference's 32 replicates
+FALSE_ALARM = 0.005  # the chance that honest error bars on independent cells break a bound below
+
+
+def most_misses(cells, rate):
+    """How many of so many cells may miss, if each does at the promised `rate`."""
+    return int(stats.binom.isf(FALSE_ALARM, cells, rate))
+
+
+def assert_covered(z):
+    """Errors in standard errors keep to Student's law: in how many are beyond 2, and in the largest."""
+    z = np.abs(np.ravel(z))
+    beyond, allowed = int((z > 2).sum()), most_misses(len(z), 2 * stats.t.sf(2, DEGREES))
+    assert beyond <= allowed, f"{beyond} of {len(z)} are beyond 2 standard errors, and {allowed} may be"
+    largest = stats.t.isf(FALSE_ALARM / (2 * len(z)), DEGREES)
+    assert z.max() <= largest, f"the largest of {len(z)} is {z.max():.2f}, and may be {largest:.2f}"
 
 
 def errors(cases, engine, **settings):

@@ -12,6 +12,10 @@ rest of ``Z`` come from Sobol points, in one order of importance.
 There are two controls. Given the mixing variables, the terms have known means ``g``, so the payoff over the
 range in which *their* sum is above the strike has a known mean too. What is left is mostly a function of
 ``g``, whose own means are the forwards. Both controls are unbiased whatever their coefficients.
+
+Far from the money, exercise may need unlikely values of the sampled factors rather than of the mixing
+variables. Few paths then carry the whole error, and their scatter understates it. Such a strike gets its
+own density, at the design points of the market with typical clocks, if a trial shows that it is far better.
 """
 
 import copy
@@ -24,18 +28,25 @@ from scipy import special
 
 from pricing._conditional import tails
 from pricing._conditional.controls import LowerBound
-from pricing._conditional.factors import all_factors, rotation
-from pricing._conditional.importance import shared_density
+from pricing._conditional.factors import Factors, all_factors, rotation
+from pricing._conditional.importance import (
+    SamplingDensity,
+    by_density,
+    densities,
+    means_by_density,
+    shared_density,
+)
 from pricing._conditional.lognormal_sum import LognormalSum
 from pricing._conditional.replicates import REPLICATES, TILE, Chunk, Means, replicate_sums
 from pricing._conditional.series import MAX_LOADING, OneFactorSums, series_basis
 from pricing._conditional.sobol import SobolPoints
 from pricing._models.law import symmetric_root
 from pricing._reference.market import Market
-from pricing._types import Array
+from pricing._types import Array, Indices, Mask
 
 _STREAM = 0
 _MIXING_WEIGHT = 0.4  # of a mixing variable beside a factor, in the order and widths of the points
+_LEAST_GAIN = 3.0  # in variance, for which a strike gets paths of its own
 _PILOT = Chunk(range(REPLICATES, REPLICATES + 1), 0, 2 * TILE)
 # Values of a mixing variable's normal, each of which stands for the range between it and the next one in.
 _PROBES = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.5])
@@ -75,6 +86,7 @@ class MixedTerms:
 class _Tile(NamedTuple):
     """Some paths. Arrays are ``(N, P)``."""
 
+    draws: Array  # (dimensions, P), in units of the density's widths
     weights: Array  # (P,), the likelihood ratios
     means: Array  # g, given the mixing variables
     x: Array  # the forwards, given all but the main factor
@@ -87,13 +99,13 @@ class Mixed:
     time_step = 0.05
 
     def __init__(self, market: Market, strikes: Array) -> None:
-        self.market, self.strikes, self.apart = market, strikes, np.zeros(len(strikes), dtype=bool)
+        self.market, self.strikes = market, strikes
         random, rng = market.deviations > 0, market.rng(_STREAM)
         # One column at least, so that a market of jumps alone has a main factor, with no loadings.
         self.gaussian = symmetric_root(market.cov)[:, random if random.any() else [0]]
         self.terms = terms = MixedTerms(market, self.gaussian)
         self.rounding = 2e-13 + terms.mixture.bias
-        main, rest, importance = self._find_factors(rng)
+        main, rest, importance = factors = self._find_factors(rng)
 
         self.effects = terms.effects(rng)
         mixing = np.sqrt(self.effects**2 @ _chances_beyond(0.0))
@@ -114,13 +126,17 @@ class Mixed:
         bound = LowerBound.of(market.f, basis, main, strikes)
         # A heavy term gets the hedge that cancels it from the payoff when it is large.
         self.deltas = np.where(market.heavy, market.f > 0, bound.deltas)
-        self.hedges, self.cash = self._fit(-bound.probability * strikes)
-        tile = next(self._tiles(_PILOT._replace(size=len(tails.CHANCES)), probing=True))
-        controls = (self.hedges[:, None] @ tile.means)[:, 0] + self.cash[:, None]
-        self.probes = self._calls(tile, slice(None))[0] - tile.weights * controls
+        self.hedges, self.cash = self.deltas.copy(), -bound.probability * strikes
+        self.densities = self._choose_densities(factors, bound.far)
+        self.apart = np.array([density is not self.density for density in self.densities])
+        self.probes = np.empty((len(strikes), len(tails.CHANCES)))
+        for density, cells in by_density(self.densities, np.arange(len(strikes))):
+            self._fit(density, cells)
+            tile = next(self._tiles(density, _PILOT._replace(size=len(tails.CHANCES)), probing=True))
+            self.probes[cells] = self._remainders(tile, cells)
 
-    def _find_factors(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """Choose axes in ``Z`` for typical clocks. Gives their loadings then, as in `Factors`."""
+    def _find_factors(self, rng: np.random.Generator) -> Factors:
+        """Choose axes in ``Z`` for typical clocks. Gives their loadings then."""
         market, loadings = self.market, self.terms.loadings
         scales = self.terms.draw(rng.standard_normal((self.terms.shape[0], TILE)), rng)[1] + 1e-6
         pairs = scales @ scales.T / TILE
@@ -138,16 +154,16 @@ class Mixed:
         kept = self.bound / max(np.abs(main).max(), self.bound)
         left = np.sqrt(1 - kept**2)
         importance = np.append(sizes[1:], left * sizes[0])
-        return kept * main, np.column_stack([root @ self.others, left * main]), importance
+        return Factors(kept * main, np.column_stack([root @ self.others, left * main]), importance)
 
-    def _fit(self, cash: Array) -> tuple[Array, Array]:
+    def _fit(self, density: SamplingDensity, cells: Indices) -> None:
         """Coefficients of ``g`` and of the likelihood ratio, by least squares on paths of their own.
 
         They start from `deltas` and `cash`, and a ridge keeps them there for a leg that hardly moves.
         """
-        market, cells = self.market, np.arange(len(self.strikes))
+        market, hedges, cash = self.market, self.hedges, self.cash
         members = (market.legs & ~market.heavy).astype(float)
-        tiles = list(self._tiles(_PILOT))
+        tiles = list(self._tiles(density, _PILOT))
         calls = np.hstack([self._calls(tile, cells)[0] for tile in tiles])
         weights = np.hstack([tile.weights for tile in tiles])
         means = weights * np.hstack([tile.means for tile in tiles])
@@ -155,12 +171,34 @@ class Mixed:
         controls -= controls.mean(axis=1, keepdims=True)
         ridge = 1e-4 * len(weights) * np.append(np.abs(members * market.f).sum(axis=1) ** 2, 1.0) + 1e-300
         solver = np.linalg.solve(controls @ controls.T + np.diag(ridge), controls)
-        hedges, cash = self.deltas.copy(), cash.copy()
-        for k in cells:
-            slopes = solver @ (calls[k] - hedges[k] @ means - cash[k] * weights)
+        for k, row in zip(cells, calls, strict=True):
+            slopes = solver @ (row - hedges[k] @ means - cash[k] * weights)
             hedges[k] += slopes[:-1] @ members
             cash[k] += slopes[-1] - slopes[:-1] @ members @ market.f
-        return hedges, cash
+
+    def _remainders(self, tile: _Tile, cells: Indices) -> Array:
+        """What both controls leave ``(k, P)`` of the weighted calls."""
+        controls = (self.hedges[cells, None] @ tile.means)[:, 0] + self.cash[cells, None]
+        return self._calls(tile, cells)[0] - tile.weights * controls
+
+    def _choose_densities(self, factors: Factors, far: Mask) -> list[SamplingDensity]:
+        """A density for each strike; see the module's description."""
+        market, shared, places = self.market, self.density, self.places[self.terms.shape[0] :]
+        cov = np.outer(factors.main, factors.main) + factors.rest @ factors.rest.T
+        gaussian = SamplingDensity(shared.widths[places], shared.centres[:, places], shared.shares)
+        candidates = densities(LognormalSum(market.f, cov, market.last), factors, gaussian, self.strikes, far)
+        chosen = [shared] * len(candidates)
+        for k, candidate in enumerate(candidates):
+            if candidate is gaussian:
+                continue
+            centres = np.zeros((len(candidate.centres), len(shared.widths)))
+            centres[:, places] = candidate.centres
+            own = SamplingDensity(shared.widths, centres, candidate.shares)
+            tile = next(self._tiles(own, _PILOT._replace(size=TILE)))
+            squares = self._remainders(tile, np.array([k]))[0] ** 2
+            if squares @ (shared.ratios(tile.draws) / tile.weights) > _LEAST_GAIN * squares.sum():
+                chosen[k] = own
+        return chosen
 
     def moved(self, market: Market) -> Self:
         engine = copy.copy(self)
@@ -174,10 +212,13 @@ class Mixed:
         return np.hypot(self.market.gross * np.linalg.norm(beyond), tails.tail_error(self.probes, paths))
 
     def means(self, cells: Any, chunk: Chunk, order: int) -> Means:
+        return means_by_density(self.densities, cells, functools.partial(self._simulate, chunk, order))
+
+    def _simulate(self, chunk: Chunk, order: int, density: SamplingDensity, cells: Indices) -> Means:
         f, count = self.market.f, len(chunk.replicates)
         calls, gradients, hessians = Means.zeros(len(cells), chunk, len(f), order)
         means, amounts, mass = np.zeros((count, len(f))), np.zeros((count, len(f))), np.zeros(count)
-        for tile in self._tiles(chunk):
+        for tile in self._tiles(density, chunk):
             sums, one_factor = self._calls(tile, cells)
             calls += sums.reshape(len(cells), count, -1).sum(axis=2)
             means += replicate_sums(tile.means, tile.weights, count)
@@ -205,11 +246,11 @@ class Mixed:
             row[:] = tile.weights * (call + centre.over_exercise(control, 0.0, strike))
         return sums, one_factor
 
-    def _tiles(self, chunk: Chunk, probing: bool = False) -> Iterator[_Tile]:
+    def _tiles(self, density: SamplingDensity, chunk: Chunk, probing: bool = False) -> Iterator[_Tile]:
         terms, f, typical = self.terms, self.market.f[:, None], self.direction[:, None]
         rng, dimensions = self.market.rng(_STREAM, chunk.replicates.start, chunk.start), terms.shape[0]
-        for v, weights in self.density.tiles(self.points, chunk, probing):
-            normals = (v * self.density.widths[:, None])[self.places]
+        for v, weights in density.tiles(self.points, chunk, probing):
+            normals = (v * density.widths[:, None])[self.places]
             drift, scales, variances = terms.draw(normals[:dimensions], rng)
             u = scales * self.pull[:, None] + 1e-100 * typical  # the typical one if every clock stands still
             u /= np.sqrt(np.einsum("rp,rp->p", u, u))
@@ -221,7 +262,7 @@ class Mixed:
             along = np.einsum("rp,rp->p", u, z) / (1 + self.direction @ u)
             z += u * (np.sqrt(1 - kept**2) * normals[-1] - along) - typical * along
             x = f * np.exp(drift + terms.loadings @ (scales * z) + 0.5 * b * b)
-            yield _Tile(weights, f * np.exp(drift + 0.5 * variances), x, b)
+            yield _Tile(v, weights, f * np.exp(drift + 0.5 * variances), x, b)
 
 
 def _chances_beyond(reach: Any) -> Array:

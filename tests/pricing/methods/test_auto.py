@@ -13,6 +13,7 @@ from pricing._methods.conditioning import auto
 from pricing._methods.conditioning.conditional_moments import moments
 from pricing._registry import lookup
 from pricing._terms.batch import Batch
+from testbed.coverage import most_misses
 from testbed.hard_markets import GROSS, KINDS, hard_market
 from testbed.markets import Market, black, random_market, stack
 
@@ -45,7 +46,7 @@ def test_conditional_moments_are_those_of_a_lognormal_sum(seed, n):
     mean, square = g.sum(axis=0), np.einsum("ip,jp,ij->p", g, g, growth)
     cube = np.einsum("ip,jp,kp,ij,jk,ik->p", g, g, g, growth, growth, growth)
     expected = [mean, square - mean**2, cube - 3 * mean * square + 2 * mean**3]
-    np.testing.assert_allclose(moments(g, growth - 1, True)[0], expected, rtol=1e-9, atol=1e-10)
+    np.testing.assert_allclose(moments(g, growth - 1)[0], expected, rtol=1e-9, atol=1e-10)
 
 
 @settings(max_examples=20)
@@ -76,15 +77,15 @@ def test_an_exchange_option_is_margrabe_to_the_tolerance(rho, tolerance):
     assert abs(result.price - expected) <= result.error_estimate <= tolerance
 
 
-def test_the_estimate_covers_the_error_on_hard_markets(monkeypatch):
-    monkeypatch.setattr(auto, "_MOST_POINTS", 2**14)
+def test_the_estimate_covers_the_error_on_hard_markets_at_the_shipped_budget():
     shares = []
     for kind in KINDS:
-        for seed in range(100, 105):
+        for seed in range(100, 106):
             contract = hard_market(kind, seed)
-            found, true = pricing.price(*contract), pricing.reference(*contract, paths=2**14)
-            shares += list((np.abs(found.price - true.price) - 3 * true.stderr) / found.error_estimate)
-    assert np.mean(np.array(shares) <= 1) >= 0.99
+            found = pricing.price(*contract)
+            true = pricing.reference(*contract, tolerance=5e-5, max_paths=2**16)
+            shares += list((np.abs(found.price - true.price) - 2 * true.stderr) / found.error_estimate)
+    assert (np.array(shares) > 1).sum() <= most_misses(len(shares), 0.01)
     assert max(shares) < 3
 
 
@@ -120,6 +121,7 @@ def test_each_route_meets_the_tolerance_and_gives_the_references_greeks(route):
     assert (found.error_estimate <= 1e-5 * np.abs(Batch.of(*contract).forwards).sum()).all()
     assert (np.abs(found.price - true.price) <= found.error_estimate + 3 * true.stderr).all()
     assert (found.price != true.price).all()
+    assert found.message == ""
     for name in GREEKS:
         # The tolerance is about 3e-4 of these prices, and each derivative may lose most of a digit.
         share = 1e-2 if name == "gamma" else 2e-3
@@ -170,11 +172,21 @@ def test_a_cell_keeps_its_bits_among_cells_of_other_routes():
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_an_unreachable_tolerance_shows_in_the_estimate(route, monkeypatch):
+def test_an_unreachable_tolerance_shows_in_the_estimate_and_the_message(route, monkeypatch):
     monkeypatch.setattr(auto, "_MOST_POINTS", 512)
     found = pricing.price(*ROUTES[route], tolerance=0)
     assert (found.status == Status.OK).all()
     assert ((found.error_estimate > 0) & (found.error_estimate < 1e-4 * GROSS)).all()
+    assert f"missed its tolerance in {found.price.size} of {found.price.size} prices" in found.message
+
+
+def test_a_single_price_says_when_it_misses_the_default_tolerance(monkeypatch):
+    market = random_market(3, 4, 4, maturity=6.0, strike=0.0)
+    assert market.price("auto", tolerance=1.0).message == ""
+    monkeypatch.setattr(auto, "_MOST_POINTS", 512)
+    found = market.price("auto")
+    assert f"missed its tolerance: the error estimate reaches {found.error_estimate:.2g}" in found.message
+    assert float(found) == found.price
 
 
 def test_the_tolerance_is_in_discounted_price_units():

@@ -23,7 +23,7 @@ def test_errors_lie_within_their_bars_under_adaptive_stopping(regime, engine, se
     error, stderr, paths = found
     assert len(set(paths)) > 2  # cells did stop at different times
     assert len(z := coverage.misses(found, 1e-9)) > 40
-    assert np.mean(z <= 2) >= 0.93
+    coverage.assert_covered(z)
     assert (error <= 6 * stderr + 1e-9).all()
 
 
@@ -31,14 +31,23 @@ def test_errors_lie_within_their_bars_under_adaptive_stopping(regime, engine, se
 def test_errors_lie_within_their_bars_under_every_model(engine):
     cases = [coverage.exchange_case(name, seed) for name in coverage.MODELS for seed in range(10)]
     z = coverage.misses(coverage.errors(cases, engine, paths=4096), 1e-8)
-    assert len(z) > 50 and np.mean(z <= 2) >= 0.9 and z.max() <= 5
+    assert len(z) > 50
+    coverage.assert_covered(z)
+
+
+def test_a_far_strike_that_a_sampled_factor_reaches_under_heston_is_in_the_error_bar():
+    # Exercise changes only 4 standard deviations out in that factor, which few shared paths reach.
+    option, model, true, _ = coverage.exchange_case("heston", 47)
+    results = [pricing.reference(option, model, paths=4096, seed=seed) for seed in range(20)]
+    coverage.assert_covered([(result.price - true) / result.stderr for result in results])
+    assert max(result.stderr for result in results) < 5e-5  # the shared paths leave errors of 1.4e-4
 
 
 def test_a_second_region_of_exercise_that_few_paths_reach_is_in_the_error_bar():
     # The curve has a hump below the strike, which about one path in ten thousand lifts above it.
     option, model, true, _ = coverage.lognormal_case("correlation -0.99", 78)
     results = [pricing.reference(option, model, paths=1024, seed=seed) for seed in range(40)]
-    assert np.mean([abs(result.price[3] - true[3]) <= 2 * result.stderr[3] for result in results]) >= 0.8
+    coverage.assert_covered([(result.price[3] - true[3]) / result.stderr[3] for result in results])
 
 
 @pytest.mark.parametrize("engine", ["conditional", "plain"])
@@ -53,8 +62,7 @@ def test_four_assets_against_quantlib():
     markets = random_markets(6, 2, 2, np.array([-30.0, 20.0, 90.0]), seed=4)
     true = QuantLibBook(markets, "ChoiBasketEngine", 30.0).prices()
     z = scores(pricing.reference(markets.option(), markets.model(), tolerance=1e-4), true, 180)
-    assert np.mean(z <= 2) >= 0.8
-    assert z.max() <= 4
+    coverage.assert_covered(z)
 
 
 @pytest.mark.parametrize(
@@ -65,8 +73,7 @@ def test_far_strikes_that_any_one_of_many_assets_can_reach(n, deviation, strikes
     terms = contract(np.ones(n), deviation**2 * np.eye(n), strikes)
     results = [pricing.reference(*terms, paths=4096, seed=seed) for seed in range(12)]
     z = np.array([scores(result, true, n) for result in results])
-    assert np.mean(z <= 2) >= 0.88
-    assert z.max() <= 6
+    coverage.assert_covered(z)
     assert results[0].stderr[-1] < 0.05 * true[-1]
 
 

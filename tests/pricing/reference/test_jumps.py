@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binom, poisson
+from scipy.stats import poisson
 
 import pricing
 from pricing import HuangKou, MeanReverting, Merton, Option, Status
+from testbed.coverage import assert_covered
 from testbed.markets import black
 from testbed.published import TABLES, WITH_JUMPS, contract
 from testbed.truth import by_quadrature, scores
@@ -42,7 +43,7 @@ def test_mertons_series_has_honest_error_bars(engine):
     z = np.array(
         [scores(pricing.reference(*terms, engine, paths=2**14, seed=s), true, 180) for s in range(20)]
     )
-    assert np.mean(z <= 2) >= 0.9
+    assert_covered(z)
     assert z.max() <= 6
 
 
@@ -71,7 +72,7 @@ def test_jumps_too_rare_to_be_drawn_are_in_the_error_bar(engine):
     true = merton_calls(np.array([100.0]), [0.0025], [150.0], intensity=2e-5, size=1.0)
     results = [pricing.reference(Option([1], 150, 1), model, engine, paths=4096, seed=s) for s in range(20)]
     z = np.array([scores(result, true, 0) for result in results])
-    assert (z > 2).sum() <= binom.ppf(0.999, len(z), 0.06) and z.max() <= 4
+    assert_covered(z)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -119,7 +120,7 @@ def test_infinite_variance_is_priced_from_the_bounded_side(engine):
     z = np.array(
         [scores(pricing.reference(*terms, engine, paths=2**13, seed=s), true, 100) for s in range(30)]
     )
-    assert np.mean(z <= 2) >= 0.9
+    assert_covered(z)
     assert z.max() <= 5
 
 

@@ -122,7 +122,8 @@ def test_equal_volatilities_that_move_as_one_still_differ_by_their_smiles(engine
 def test_errors_lie_within_their_bars(regime, engine, tolerance):
     cases = [smiles.pair_case(regime, seed) for seed in range(20)]
     z = coverage.misses(coverage.errors(cases, engine, tolerance=tolerance, max_paths=2**13), 1e-8)
-    assert len(z) > 20 and np.mean(z <= 2) >= 0.9 and z.max() <= 5
+    assert len(z) > 20
+    coverage.assert_covered(z)
 
 
 @ENGINES
