@@ -34,6 +34,8 @@ def show(
     for key, value in study["base"].items():
         if key == "futures":
             value = f"a table of {len(value):,} contracts"
+        if key == "smile":
+            value = f"a table of {len(value):,} rows"
         print(textwrap.shorten(f"{key} = {value}", 160, placeholder=" ..."))
     print()
     say(scenario(cell))

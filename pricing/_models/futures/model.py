@@ -118,14 +118,17 @@ class Futures(GBM):
         option_expiry = calendar.years("futures", np.array([each.option_expiry for each in used]))
         smiles = self._smiles_of(used, calendar)
         for place, smile in smiles.items():
-            if smile.expiries[0].time is not None:
-                option_expiry[place] = min(smile.expiries[0].time, expiry[place])
+            if (stated := smile.expiries[0].time) is not None:
+                if stated > expiry[place]:
+                    reason = f"expires after the contract does, on {used[place].expiry}: correct its expiry"
+                    raise InputError("smile", f"that of {used[place].name} {reason}")
+                option_expiry[place] = stated
         # A volatility whose option has expired holds up to the expiry of the contract.
         option_expiry = np.where(option_expiry > 0, option_expiry, np.maximum(expiry, 0.0))
         smiled = np.isin(np.arange(len(used)), list(smiles))
         fields["volatility"] = _volatilities(used, fields.get("volatility"), smiled) * scale
         if self.smile_convexity is not None:
-            fields["smile"] = _expiring(smiles, option_expiry, scale)
+            fields["smile"] = _expiring(smiles, np.asarray(option_expiry, dtype=float), scale)
         decay = decay_between(delivery, np.zeros(len(used)) + fields.get("correlation_decay", 0.0))
         return FuturesContracts(
             **fields,
@@ -180,7 +183,8 @@ def _prices(used: Sequence[Contract], shift: Numbers) -> Array:
 
 def _expiring(smiles: dict[int, Smile], option_expiry: Array, scale: Numbers) -> Smiles:
     """The smiles at their options' expiries. A contract that expires today has no use for one."""
-    index, members = np.full(len(option_expiry), -1), []
+    index = np.full(len(option_expiry), -1)
+    members: list[Smile] = []
     for place, smile in smiles.items():
         if (years := float(option_expiry[place])) > 0:
             index[place] = len(members)

@@ -148,7 +148,8 @@ class WithSmiles(Model):
     def _fitted(self, smiles: Smiles) -> Surfaces:
         """Each distinct smile is fitted once, and one that is quoted by strike once for each forward."""
         given = np.broadcast_to(smiles.index, self.spot.shape)
-        index, members = np.full(given.shape, -1), []
+        index = np.full(given.shape, -1)
+        members: list[Surface] = []
         for place in np.unique(given[given >= 0]):
             markets, assets = np.nonzero(given == place)
             smile = smiles.members[place]

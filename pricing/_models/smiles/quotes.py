@@ -173,7 +173,7 @@ def _subject(row: Mapping[str, Any]) -> tuple[tuple[str, str], Any]:
     if is_date(time):
         time = str(as_day("expiry", time))
     elif time is not None:
-        if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 < time < math.inf:
+        if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 < float(time) < math.inf:
             raise InputError("expiry", f"must be a date or a positive number of years, not {time!r}")
         time = float(time)
     return (name, contract), time

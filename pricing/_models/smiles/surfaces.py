@@ -67,7 +67,8 @@ class Surfaces:
 
     def stacked(self, *shape: int) -> Self:
         """One market's, or those of as many markets as the `shape` has, at that shape."""
-        parts = {key: np.broadcast_to(getattr(self, key), shape) for key in ("index", "identity", "scale")}
+        keys = ("index", "identity", "scale")
+        parts: dict[str, Any] = {key: np.broadcast_to(getattr(self, key), shape) for key in keys}
         return dataclasses.replace(self, **parts)
 
     def used(self) -> list[Surface]:
@@ -114,7 +115,8 @@ class Surfaces:
         times, values = np.empty((len(keys), width)), np.empty((*self.index.shape, width))
         for kind, (first, years) in enumerate(zip(firsts, own, strict=True)):
             rows = kinds.ravel() == kind
-            times[rows] = points = np.concatenate([years, FAR + np.arange(width - len(years))])
+            points: Array = np.append(years, FAR + np.arange(width - len(years)))
+            times[rows] = points
             for asset, place in enumerate(self.index[first]):
                 if place < 0:
                     values[rows, asset] = _resampled(others.times[first], others.values[rows, asset], points)

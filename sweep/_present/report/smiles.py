@@ -39,7 +39,9 @@ def _panel(fit: Fit) -> str:
     def across(moneyness: Any) -> Any:
         return np.interp(np.log(moneyness), np.log(ends), (LEFT, RIGHT))
 
-    line = zip(across(fit["line_moneyness"]), np.interp(fit["line"], (low, high), SMILE), strict=True)
+    line = zip(
+        across(fit["line_moneyness"]), np.interp(np.array(fit["line"]), (low, high), SMILE), strict=True
+    )
     parts = [
         _text(LEFT, 14, markup.text(fit["label"], 44), "start"),
         _text(LEFT - 4, SMILE[1] + 8, f"{high:.1%}"),
@@ -51,7 +53,7 @@ def _panel(fit: Fit) -> str:
     ]
     if fit["quoted"]:
         largest, zero = max(np.abs(residuals(fit)).max(), 0.01), sum(RESIDUALS) / 2
-        heights = np.interp(fit["quoted"], (low, high), SMILE)
+        heights = np.interp(np.array(fit["quoted"]), (low, high), SMILE)
         tips = np.interp(residuals(fit), (-largest, largest), RESIDUALS)
         places = across(fit["moneyness"])
         bars = "".join(f"M{x:.1f} {zero}V{y:.1f}" for x, y in zip(places, tips, strict=True))

@@ -16,20 +16,17 @@ SPREAD = 8
 NAMED = 12  # trades in a warning
 
 
-def has_smile_table(study: Study) -> bool:
-    return any("smile" in case for case in study.cases)
-
-
 def review_smiles(study: Study) -> None:
     """Note the fits for the pictures, warn of what is doubtful, and refuse smiles that no market can have."""
     keys = {key for given in (*study.cases, study.varied) for key in given}
     skewed, curved = (any(key.startswith(f"smile_{name}") for key in keys) for name in ("skew", "convexity"))
     if skewed and not curved:
         raise InputError("smile_skew", "would have no effect: it needs smile_convexity, such as 1")
-    if not has_smile_table(study):
+    if "smile" not in keys:
         return
     surfaces: dict[tuple[str, float], Any] = {}
     beyond: list[tuple[int, float]] = []
+    bare: set[str] = set()
     columns = Points.of(study.column_axes, {})
     for markets in _markets(study):
         groups = list(scenarios(study, markets, columns))
@@ -41,12 +38,17 @@ def review_smiles(study: Study) -> None:
         for group in valid:
             for surface in group.batch.smiles.surfaces() if group.batch.has_smiles else ():
                 surfaces.setdefault((surface.name, surface.identity), surface)
+            if "futures" in group.values and "smile" in group.values:
+                bare |= {group.assets(m)[i] for m, i in np.argwhere(~group.batch.smiles.smiled()).tolist()}
             rows, places = np.nonzero(group.facts.get("beyond_quotes", np.zeros((0, 0))))
             beyond += zip(group.rows[rows].tolist(), group.batch.contract_strikes[rows, places], strict=True)
     for surface in sorted(surfaces.values(), key=lambda each: each.name):
         note("smiles", *surface.pictured())
         for text in surface.warnings:
             warn(text)
+    quoted = {surface.name.rpartition(" ")[0] for surface in surfaces.values()}
+    if gaps := sorted(name for name in bare if name.rpartition(" ")[0] in quoted):
+        warn(f"smile: has none for {', '.join(gaps[:NAMED])}, so one volatility holds at every strike")
     if beyond:
         warn(_beyond_in_words(study, beyond))
 

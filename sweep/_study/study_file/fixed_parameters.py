@@ -14,7 +14,7 @@ from sweep._study.parameters.declared import MATRICES, parameter, rivals
 from sweep._study.parameters.labels import VECTORS, aligned, names_in
 from sweep._study.study_file.futures import futures_table
 from sweep._study.study_file.history import fill_from_history, past_fixings
-from sweep._study.study_file.smiles import named_by_smiles, read_in_smiles
+from sweep._study.study_file.smiles import curve_beside_smiles, named_by_smiles, read_in_smiles
 from sweep._study.study_file.surroundings import Surroundings, is_table, reading
 from sweep._tables import read_assets, read_correlation
 from sweep._tables.curves import CURVES, read_curve
@@ -79,7 +79,10 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
     for key in CURVES:
         if is_table(table.get(key)):
             with reading(key, table[key], around) as source:
-                table[key], names = read_curve(source, names, around.traded, around.today)
+                if key == "volatility_curve" and "smile" in table and names:
+                    table[key] = curve_beside_smiles(source, names, table["smile"], around)
+                else:
+                    table[key], names = read_curve(source, names, around.traded, around.today)
     if "history" in table:
         names = fill_from_history(table, names, around)
     if "smile" in table and "futures" not in around.base:

@@ -7,6 +7,8 @@ from pricing import InputError
 from pricing._for_sweep import SmileRows
 from sweep._study.parameters.labels import names_in
 from sweep._study.study_file.surroundings import Surroundings, is_table, reading
+from sweep._tables.columns import Source
+from sweep._tables.curves import read_curve
 from sweep._tables.headings import folded
 from sweep._tables.notes import warn
 from sweep._tables.smiles import read_smiles
@@ -29,13 +31,23 @@ def read_in_smiles(table: dict[str, Any], names: list[str] | None, around: Surro
     for row in (row for row in rows if row.get("asset") not in (None, *known)):
         row["asset"] = spellings.get(folded(row["asset"]), row["asset"])
     table["smile"] = rows = SmileRows.of(list(rows))
-    if names_in(volatility := table.get("volatility")):
+    if names_in(table.get("volatility")):
         quoted = [name for name in known or rows.places if name in rows.places]
-        table["volatility"] = dict.fromkeys(quoted, 0.0) | dict(volatility.items())
+        table["volatility"] = dict.fromkeys(quoted, 0.0) | dict(table["volatility"].items())
 
 
 def _labelled(table: Mapping[str, Any]) -> list[Any]:
     return [table[key] for key in ("weights", "spot", "forward") if key in table]
+
+
+def curve_beside_smiles(
+    source: Source, names: list[str], smiles: SmileRows, around: Surroundings
+) -> dict[str, Any]:
+    """The volatility curves of the assets that have no smile, and zeros for the others."""
+    bare = [name for name in names if name not in smiles.places]
+    curve = read_curve(source, bare or names, around.traded, around.today)[0]
+    rows = dict(zip(bare, curve["values"], strict=False))
+    return curve | {"values": [rows.get(name, [0.0] * len(curve["times"])) for name in names]}
 
 
 def named_by_smiles(table: Mapping[str, Any], names: list[str] | None, stated: set[str]) -> list[str]:

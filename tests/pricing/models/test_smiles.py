@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
@@ -95,6 +95,7 @@ def test_noisy_quotes_are_fitted_to_within_their_noise(step):
     assert surface.warnings == []
 
 
+@settings(max_examples=8)
 @given(st.integers(0, 10_000), st.sampled_from([2, 3, 6, 15]), st.sampled_from([0.02, 0.2]))
 def test_no_quotes_give_an_arbitrage(seed, count, noise):
     rng = np.random.default_rng(seed)

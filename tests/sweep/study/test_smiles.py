@@ -195,10 +195,9 @@ def test_quantlibs_copula_and_pearson_engines(run):
         "quantlib:GaussianCopulaSpreadEngine",
         {"name": "quantlib:PearsonSpreadEngine", "smile": "atm"},
     ]
-    found = run(
-        spread(SVI, methods=[*methods, {"name": "icub", "smile": "atm"}], reference={"tolerance": 1e-4})
-    )
-    assert abs(found.error[0]) < 0.03 < abs(found.error[1])  # its quadrature errs by about 0.02
+    found = run(spread(SVI, methods=[*methods, {"name": "icub", "smile": "atm"}]))
+    true = 9.2927717  # by quadrature, from a separate implementation
+    assert abs(found.price[0] - true) < 0.03 < abs(found.price[1] - true)  # the copula engine errs by 0.02
     assert found.price.values[1] == pytest.approx(found.price.values[2], abs=1e-7)
 
 
@@ -207,3 +206,17 @@ def test_plan_draws_quotes_fit_and_residuals(file, tmp_path, capsys):
     assert "a at 1 years  24.00%       3  90% to 110%" in out
     picture = out[out.index("a at 1 years: quotes") : out.index("b at 1 years: quotes")]
     assert sum(line.partition("|")[2].count("o") for line in picture.splitlines()) == 6
+
+
+def test_a_curve_file_serves_just_the_assets_without_a_smile(file):
+    study = load(spread(SVI[:1], {"volatility_curve": file("time,b\n0.5,0.3\n2,0.2\n", "curve.csv")}))
+    assert study.cases[0]["volatility_curve"]["values"] == [[0, 0], [0.3, 0.2]]
+
+
+def test_a_contract_that_lacks_the_smile_of_its_neighbours_is_warned_of(file):
+    futures = "contract,expiry,price,volatility\nNGZ6,2026-11-25,3.5,0.5\nNGF7,2026-12-29,4,0.6\n"
+    base = {"valuation_date": "2026-09-01", "futures": file(futures, "futures.csv"), "volatility_decay": 0}
+    base |= {"legs": [{"asset": "NG", "weight": 1, "period": "Nov-26"}], "maturity": "2026-11-30"}
+    base |= {"smile": file("contract,25P,ATM,25C\nNGZ6,.55,.58,.63\n"), "strike": 3.6}
+    [warning] = load({"methods": [ATM], "base": base}).notes["warnings"]
+    assert warning.startswith("smile: has none for NG 2027-01")
