@@ -78,7 +78,7 @@ def _split(schedule: Schedule, curve: FuturesCurve, named: Any, calendar: Calend
     leg, today = schedule.leg, calendar.today
     assert today is not None
     times, shares = np.broadcast_arrays(schedule.times, schedule.shares)
-    live = shares != 0
+    live = times >= 0  # whatever their weights, so that no axis of those changes the contracts
     if not live.any():
         return [(None, schedule._replace(times=times[:, :0], shares=shares[:, :0]))]
     days = today + np.floor(times[live] * calendar.basis + 1e-6).astype(np.int64) * DAY

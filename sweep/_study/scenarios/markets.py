@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from pricing import Futures, InputError, Option
-from pricing._for_sweep import Array, Batch, Mask, Model, SmileRows, count_contracts, require
+from pricing._for_sweep import (
+    Array,
+    Batch,
+    Calendar,
+    Mask,
+    Model,
+    SmileRows,
+    count_contracts,
+    fixing_times,
+    require,
+)
 from sweep._study.book.book import OWN_NAMES
 from sweep._study.parameters.correlations import repaired, shaped
 from sweep._study.parameters.declared import FX_KEYS, LEG_SCALARS, MODELS, elements, rivals
@@ -103,16 +113,31 @@ def count_priced_assets(values: Mapping[str, Any], maturities: Any = None) -> in
     """For how many assets a market has Greeks: with futures, its most contracts over the `maturities`."""
     if "futures" not in values:
         return count_assets(values)
-    if maturities is not None or "legs" not in values:  # a fixing that moves may be on a contract of its own
-        legs = values.get("legs", [{}] * count_assets(values))
-        fixed = [leg for leg in legs if leg.keys() & {"period", "start", "fixing_times"}]
-        moving = (len(legs) - len(fixed)) * (1 if "legs" in values else count_fixings(values))
-        others = count_priced_assets({**values, "legs": fixed, "maturity": maturities.max()}) if fixed else 0
-        return min(others + moving, len(values["futures"]))
+    most = min(count_assets(values) * count_fixings(values), len(values["futures"]))
+    if "legs" not in values:
+        return most
+    calendar, legs = Calendar.of(**calendar_of(values)), []
+    for leg in values["legs"]:  # only its days count, since axes may change its numbers
+        days = {
+            key: value
+            for key, value in leg.items()
+            if key not in (*LEG_SCALARS, "fixing_weights", "past_fixings")
+        }
+        times = fixing_times(days, calendar)
+        if times is not None or maturities is None:
+            legs.append(
+                days | {"weight": 1, "past_average": 1 if np.any(times is not None and times < 0) else None}
+            )
+    moving = len(values["legs"]) - len(legs)  # each may be on a contract of its own
+    maturity = values.get("maturity") if maturities is None else float(maturities.max())
+    strike = None if has_own_strikes(values) else 0
     try:
-        return count_contracts(_option(_Arrays(values, 1, count_assets(values))), values["futures"])
+        option = Option(
+            legs=legs, strike=strike, maturity=maturity, strip=values.get("strip"), **calendar_of(values)
+        )
+        return count_contracts(option, values["futures"]) + moving
     except InputError:
-        return 1
+        return most
 
 
 def build_model(

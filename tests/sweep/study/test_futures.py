@@ -287,3 +287,23 @@ def test_a_function_sees_decaying_volatilities_only_if_it_says_so():
     assert prices(content | {"methods": [theirs]}) == pytest.approx([prices(content)[0], np.nan], nan_ok=True)
     theirs.futures = True
     assert prices(content | {"methods": [theirs]}) == pytest.approx(prices(content))
+
+
+def test_the_store_has_room_for_the_contracts_at_every_point_of_the_grid(run):
+    legs = [{"asset": "brent", "weight": 1}, {"asset": "wti", "period": "Q4-26", "past_average": 70}]
+    base = BASE | {"valuation_date": "2026-10-05", "legs": legs, "strike": 3}
+    grid = {"fixed_share_2": [1.0, 0.1], "weight_2": [-1.0], "maturity": [0.3, 0.8]}
+    results = run(QUIET | {"base": base, "grid": grid, "greeks": ["delta"]})
+    assert results["delta"].notnull().sum("asset").values.ravel().tolist() == [5, 5, 5, 5]
+    assert results["asset_name"].isel(maturity=0, asset=slice(4)).str.startswith("wti").all()
+
+
+def test_the_study_of_a_stored_strip_gives_its_price_again(run, tmp_path, capsys):
+    content = book(
+        ROWS, {"valuation_date": "2027-02-10"}, quotes=["vendor"], trades=str(tmp_path / "trades.csv")
+    )
+    results = run(QUIET | content, tmp_path / "strip.zarr")
+    assert command(capsys, "show", tmp_path / "strip.zarr", "--out", "again.toml").code == 0
+    study = load("again.toml")
+    (found,), _ = price_here(study, resolve(study), [()])
+    assert found.prices[0].price == pytest.approx(results["price"].sel(pricer="leg_kirk").item(), rel=1e-14)
