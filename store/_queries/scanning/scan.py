@@ -68,9 +68,16 @@ class Scan:
         self.region = Region(dataset, where, per_asset=per_asset)
         require_unit(self.region, unit, quantity)
         self.quantity, self.unit = quantity, unit
-        trades = self.region.dims == ("trade",)
-        self.noun = "sensitivities" if per_asset else "trades" if trades else "scenarios"
         self.census: Counter[str] = Counter()
+
+    @property
+    def noun(self) -> str:
+        """What the region's cells are called. A book at one point of its stresses is its trades."""
+        dims, index = self.region.dims, self.region.index
+        if "asset" in dims:
+            return "sensitivities"
+        one_each = "trade" in dims and all(len(index[dim]) == 1 for dim in dims if dim != "trade")
+        return "trades" if one_each else "scenarios"
 
     @property
     def quoted(self) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ from store._queries.scanning.tally import Tally
 from store._queries.scanning.where import Where
 from store._queries.validating.rounding import quote_precision
 
-MOST = 0.9  # of the quotes; a few wrong ones do not hide where the rest come from
+MOST = 0.6  # of the quotes; some wrong ones do not hide where the rest come from
 NEAR = 0.01  # of a quote's error: what a method may leave unexplained and still be near
 
 
@@ -21,7 +21,7 @@ def matches(dataset: xr.Dataset, pricer: str, *, where: Where = None) -> pd.Data
     Returns
     -------
     pandas.DataFrame
-        A row per ``contract`` and ``pricer`` that is ``near`` at least 90% of the ``quotes``, the best first.
+        A row per ``contract`` and ``pricer`` that is ``near`` at least 60% of the ``quotes``, the best first.
         It has ``matched`` a quote that it gives to within its rounding, and is also near one of which it
         explains 99% of the error. ``exact`` is how many of the quotes the reference matches: if that is as
         many, the quotes are simply right, and do not tell their method.

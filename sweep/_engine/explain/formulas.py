@@ -23,7 +23,9 @@ USUAL = 0.25  # of like trades, that must follow a formula for it to be assumed 
 
 def find_formulas(inquiry: Inquiry, formulas: Sequence[Formula], kinds: Sequence[Hashable]) -> None:
     """Put quotes down to the `formulas`, of which the earlier wins a tie. `kinds` tell like contracts."""
-    quoted, breaches = np.flatnonzero(inquiry.quoted), np.flatnonzero(inquiry.breach & inquiry.quoted)
+    stored = [formula for formula in formulas if formula != EXACT and inquiry.has_prices(formula)]
+    _accept_shared(inquiry, _candidates(inquiry, stored, np.flatnonzero(inquiry.quoted)))
+    quoted, breaches = np.flatnonzero(inquiry.open), np.flatnonzero(inquiry.breach & inquiry.open)
     sample = np.union1d(some_of(quoted, SAMPLE), some_of(breaches, BREACHES))
     _accept_shared(inquiry, _candidates(inquiry, formulas, sample))
     tried = np.union1d(sample, np.flatnonzero(inquiry.breach & inquiry.open))
@@ -44,11 +46,14 @@ def name_nearest(inquiry: Inquiry, formulas: Sequence[Formula]) -> None:
     trades = np.flatnonzero(inquiry.breach & inquiry.quoted & np.equal(inquiry.formula, np.array(None)))
     if not len(trades):
         return
+    # Of those that are about as near, one whose method the vendor uses elsewhere is the likeliest.
+    used = {formula.name for formula in inquiry.in_use if formula != EXACT}
+    formulas = sorted(formulas, key=lambda formula: formula.name not in used)
     rests = np.nan_to_num(np.abs(inquiry.prices(formulas, trades) - inquiry.quotes[trades]), nan=np.inf)
-    errors = np.abs(inquiry.quotes - inquiry.exact)[trades]
-    for trade, rest, error in zip(trades, rests.T, errors, strict=True):
-        if rest.min() <= error / 2:
-            inquiry.formula[trade] = formulas[rest.argmin()]
+    shares = rests / np.abs(inquiry.quotes - inquiry.exact)[trades]
+    for trade, left in zip(trades, shares.T, strict=True):
+        if left.min() <= 0.5:
+            inquiry.formula[trade] = formulas[int(np.argmax(left <= min(2 * left.min() + 0.01, 0.5)))]
 
 
 def _candidates(inquiry: Inquiry, formulas: Sequence[Formula], trades: Indices) -> list[Candidate]:

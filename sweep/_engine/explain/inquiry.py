@@ -58,6 +58,9 @@ class Inquiry:
         """Prices that a store has, with NaN for those that it has not."""
         self._prices[formula] = prices.copy(), np.isfinite(prices)
 
+    def has_prices(self, formula: Formula) -> bool:
+        return formula in self._prices
+
     def prices(self, formulas: Sequence[Formula], trades: Indices) -> Array:
         """On the unchanged market, with a row for each formula. Each price is computed once."""
         size, built = len(self.quotes), dict[bytes, Markets]()

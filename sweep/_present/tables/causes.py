@@ -20,6 +20,7 @@ HEADINGS = {
     "discount": "no discounting",
     "contract": "the next contract",
     "fixings": "missing past fixings",
+    "unexplained": "left over by a formula that is only near",
     "unknown": "unknown",
     "none": "within the tolerance",
 }
@@ -57,7 +58,7 @@ def totals(frame: pd.DataFrame) -> pd.DataFrame:
     small["unexplained"] |= split["matches"]
     largest = parts.abs().rank(axis=1, method="first", ascending=False) == 1
     parts = parts.mask(small) + largest.mul(parts[small].sum(axis=1), axis=0)
-    for name, shares in parts.rename(columns={"unexplained": "unknown"}).items():
+    for name, shares in parts.items():
         amounts[name] = pd.concat([amounts.get(name), (shares * split["money_error"]).dropna()])
     found = {
         name: (len(amounts[name]), amounts[name].sum(), amounts[name].abs().sum())

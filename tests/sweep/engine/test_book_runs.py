@@ -3,12 +3,14 @@
 import json
 import re
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import store
+import sweep
 from pricing import Status
 from sweep._study.study_file.sources import ready_made
 from tests.studies import NO_REFERENCE, assert_same_results, command
@@ -17,8 +19,8 @@ PLANTED, UNQUOTED = ["T-0042", "T-0137", "T-0251"], ["T-0088", "T-0203"]
 
 
 def study(trades=None, **top):
-    """The ready-made book, with one method."""
-    path = ready_made()["book"]
+    """A book of 300 lognormal trades, with one method."""
+    path = Path(__file__).parents[2] / "data" / "release-2" / "studies" / "book.toml"
     found = tomllib.loads(path.read_text()) | {"methods": ["ext_kirk"], "reference": NO_REFERENCE} | top
     found["base"] |= {key: path.parent / found["base"][key] for key in ("assets", "correlation")}
     found["book"]["trades"] = path.parent / found["book"]["trades"] if trades is None else trades
@@ -30,7 +32,7 @@ def first_trades():
     return pd.read_csv(study()["book"]["trades"], nrows=11)
 
 
-def test_the_ready_made_quotes_are_as_its_study_says(run):
+def test_quotes_hold_on_the_unstressed_market(run):
     results = run(study(grid={"volatility_scale": [1.0, 1.5]}))
     assert (results.status.sel(pricer="vendor", volatility_scale=1.5) == Status.NOT_APPLICABLE).all()
     today = results.sel(volatility_scale=1.0)
@@ -85,3 +87,17 @@ def test_check_finds_the_planted_errors(run, capsys, tmp_path):
     answer = command(capsys, "check", out, "--pricer", "vendor", "--tolerance", 20, "--unit", "bp")
     assert answer.code == 1
     assert sorted(re.findall(r"^T-\d+", answer.out, re.MULTILINE)) == sorted(PLANTED + UNQUOTED)
+
+
+def test_the_ready_made_quotes_are_as_its_study_says(run):
+    """If a change to the smiles' fit moves them, `python -m testbed.example_book` writes them again."""
+    frame = sweep.explain(run(ready_made()["book"]), "vendor", 5, unit="bp", progress=False).set_index(
+        "trade"
+    )
+    planted = frame.loc[["T-03", "T-07", "T-13", "T-18"]]
+    assert planted["cause"].tolist() == ["unknown", "kind", "contract", "unknown"]
+    others = frame.drop(planted.index)
+    assert others["matches"].all() and others["method"].str.startswith("leg_kirk").all()
+    cracks = others[others["desk"] == "products"]
+    assert set(cracks["cause"]) == {"correlation"}
+    np.testing.assert_allclose(cracks["implied_correlation"], 0.8, atol=1e-3)

@@ -24,7 +24,7 @@ from testbed.synthetic import along, make_store
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --virtual-time-budget=5000 --window-size=1100,800 --dump-dom"
+    "--disable-component-update --disable-sync --virtual-time-budget=5000"
 )
 ODD = "</script><img src=x><b>$x_$ %{z}"
 AXES = {"case": ["a", ODD], "n_assets": [2, 4, 8], "strike": [0.0, 10.0, 20.0, 30.0]}
@@ -56,6 +56,13 @@ def main_text(folder):
     return html.unescape(re.sub("<.*?>", "", main))
 
 
+def chromium_flags(folder):
+    flags = [*FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={folder / 'profile'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    return flags
+
+
 def browse(folder, style=""):
     if CHROMIUM is None:
         pytest.skip("needs chromium on PATH")
@@ -64,9 +71,7 @@ def browse(folder, style=""):
         "</head>", f"<script>{probe}</script><style>{style}</style></head>", 1
     )
     page.write_text(content, encoding="utf-8")
-    flags = [*FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={folder / 'profile'}"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")
+    flags = [*chromium_flags(folder), "--window-size=1100,800", "--dump-dom"]
     run = subprocess.run([CHROMIUM, *flags, page.as_uri()], capture_output=True, text=True, timeout=180)
     seen = json.loads(unquote(re.search("PROBE(%.*?)PROBE", run.stdout)[1]))
     assert seen["errors"] == [] and seen["injected"] == 0
