@@ -48,7 +48,7 @@ def beyond_quotes(batch: Batch) -> Mask:
     """The cells ``(M, K)`` whose price rests on smiles where they are extrapolated.
 
     The terms are moved along their main factor until their sum meets the strike. A cell is marked if the
-    terms that are then outside their quoted strikes carry a quarter of the risk or more.
+    terms that are then outside their quotes carry a quarter of the risk or more.
     """
     marked = np.zeros(batch.strikes.shape, dtype=bool)
     surfaces = getattr(batch.model, "smile", None)
@@ -60,7 +60,7 @@ def beyond_quotes(batch: Batch) -> Mask:
     for start in range(0, len(batch), step):
         rows = slice(start, start + step)
         part = batch if len(batch) <= step else batch.take(rows)
-        limits = surfaces[rows].blended(surfaces.slices.quoted_scores, part.term_assets, part.term_times)
+        limits = surfaces[rows].quoted_scores(part.term_assets, part.term_times)
         _mark(part.forwards, part.covariance, part.log_prices, limits, part.strikes, marked[rows])
     return marked
 

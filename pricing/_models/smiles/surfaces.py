@@ -94,6 +94,13 @@ class Surfaces:
     def shapes(self, assets: Indices, times: Array) -> Array:
         return self.blended(self.slices.shapes, assets, times)
 
+    def quoted_scores(self, assets: Indices, times: Array) -> Array:
+        """The scores ``(M, N, 2)`` between which some assets are quoted: none, well after the last expiry."""
+        limits = self.blended(self.slices.quoted_scores, assets, times)
+        last = self.slices.years[self.slices.stops[self.index[:, assets]] - 1]
+        limits[(times > 1.25 * last + 7 / 365) & np.isfinite(limits[:, :, 0])] = np.inf, -np.inf
+        return limits
+
     def furthest(self, assets: Indices, times: Array) -> Array:
         """The value ``(M, N)`` of the `shapes` at the highest score."""
         return self.blended(self.slices.shapes[:, G - 1, 0].copy(), assets, times)

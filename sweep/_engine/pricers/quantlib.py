@@ -44,7 +44,7 @@ def engine_method(engine: str) -> Callable[..., float]:
     )
     method.version = f"QuantLib {ql.__version__}"
     if engine == COPULA:
-        method.legs = method.smiles = True
+        method.legs = method.futures = method.smiles = True
     return method
 
 

@@ -13,7 +13,7 @@ def facts_of(study: Study) -> dict[str, str]:
     if any(case.get("correlation_repair") for case in study.cases) or "correlation_repair" in study.varied:
         facts["repair_distance"] = "Frobenius distance from the given correlation to the used"
     if any("smile" in case for case in study.cases):
-        facts["beyond_quotes"] = "1 where the price rests on a smile beyond its quoted strikes"
+        facts["beyond_quotes"] = "1 where the price rests on a smile beyond its quotes"
     searched = {key for axis in study.axes if axis.outer for key in axis.sets} - {
         *facts,
         *STRIKE_DIMS,

@@ -74,4 +74,4 @@ def _beyond_in_words(study: Study, cells: list[tuple[int, float]]) -> str:
         names = [study.book.names[trade] for trade, _ in sorted(cells)]
         more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
         which = f"{', '.join(names[:NAMED])}{more} {'rests' if len(names) == 1 else 'rest'}"
-    return f"smile: {which} on its fit beyond the quoted strikes; a store marks each in beyond_quotes"
+    return f"smile: {which} on its fit beyond the quotes; a store marks each in beyond_quotes"

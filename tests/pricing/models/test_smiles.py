@@ -270,10 +270,13 @@ def test_a_poor_fit_is_warned_of_with_its_asset_and_expiry():
         price(Option([1], 100, 1.0), model, "levy", smile="atm")
 
 
-@pytest.mark.parametrize(("strike", "beyond"), [(70, True), (82, False), (118, False), (130, True)])
-def test_a_price_beyond_the_quotes_is_warned_of(strike, beyond):
+@pytest.mark.parametrize(
+    ("strike", "years", "beyond"),
+    [(70, 1, True), (82, 1, False), (118, 1, False), (130, 1, True), (100, 2, True)],
+)
+def test_a_price_beyond_the_quotes_is_warned_of(strike, years, beyond):
     model = GBM(spot=100, **one(strike=[80, 100, 120], volatility=[0.25, 0.21, 0.19]))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        price(Option([1], strike, 1.0), model, "levy", smile="atm")
+        price(Option([1], strike, years), model, "levy", smile="atm")
     assert ["beyond its quotes" in str(each.message) for each in caught] == ([True] if beyond else [])

@@ -108,7 +108,7 @@ def test_a_store_reopens_with_its_smiles(run, file, tmp_path, capsys):
     wanted = pricing.price(pricing.Option([1, -1], [4, 70], 1.0), flat, "ebs").price
     assert first.price.sel(pricer="ebs_atm", volatility_scale=2).values == pytest.approx(wanted, abs=1e-3)
     assert first.beyond_quotes.sel(volatility_scale=1).values.tolist() == [0, 1]
-    assert "beyond the quoted strikes" in first.attrs["warnings"]
+    assert "beyond the quotes" in first.attrs["warnings"]
     assert command(capsys, "report", tmp_path / "first.zarr", "--out", tmp_path / "r.html").code == 0
     assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<polyline") == 2
 
@@ -220,3 +220,20 @@ def test_a_contract_that_lacks_the_smile_of_its_neighbours_is_warned_of(file):
     base |= {"smile": file("contract,25P,ATM,25C\nNGZ6,.55,.58,.63\n"), "strike": 3.6}
     [warning] = load({"methods": [ATM], "base": base}).notes["warnings"]
     assert warning.startswith("smile: has none for NG 2027-01")
+
+
+def own_on_legs(option, model):
+    return pricing.price(option, model, "ebs").price
+
+
+own_on_legs.legs = own_on_legs.futures = True
+
+
+def test_a_users_method_takes_a_convention_on_futures(run, file):
+    futures = "contract,expiry,price\nNGZ6,2026-11-25,3.5\nNGF7,2026-12-29,4\n"
+    base = {"valuation_date": "2026-09-01", "futures": file(futures, "futures.csv"), "volatility_decay": 1.5}
+    base |= {"legs": [{"asset": "NG", "weight": 1, "period": "Nov-26"}], "maturity": "2026-11-30"}
+    base |= {"smile": file("contract,25P,ATM,25C\nNGZ6,.55,.58,.63\nNGF7,.57,.6,.66\n"), "strike": 4.0}
+    methods = [{"name": name, "smile": "moneyness"} for name in ("ebs", own, own_on_legs)]
+    ours, *theirs = run({"methods": methods, "base": base, "reference": NO_REFERENCE}).price.values
+    assert theirs == pytest.approx([ours, ours], abs=1e-10)
