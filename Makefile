@@ -43,6 +43,7 @@ bench: $(VENV)/.all
 	$(BIN)/python -m benchmarks.pipeline
 	$(BIN)/python -m benchmarks.queries
 	$(BIN)/python -m benchmarks.book
+	$(BIN)/python -m benchmarks.futures
 	$(BIN)/python -m benchmarks.explain
 	$(BIN)/python -m benchmarks.object_store
 	$(BIN)/python -m benchmarks.simulation

@@ -86,7 +86,7 @@ def strip_of(
         tuple(_label(*part.span(calendar)) for part in parts),
         tuple(part.quantity for part in parts),
     )
-    strip = Strip(labels, quantities, tuple(part.payment for part in parts), strikes or None)
+    strip = Strip(labels, quantities, tuple(part.payment or 0.0 for part in parts), strikes or None)
     schedules = []
     for place, (part, share) in enumerate(zip(parts, strip.shares, strict=True)):
         for number, leg in enumerate(part.legs, start=1):
@@ -135,11 +135,9 @@ def _stated_part(number: int, given: Any, legs: list[Leg], calendar: Calendar) -
                     "legs", f"must be a list of places among the {len(own)} legs, counted from 0"
                 )
             own = [own[int(place)] for place in places]
-        if period := {key: given[key] for key in ("period", "start", "end") if key in given}:
-            own = [
-                dataclasses.replace(leg, **{"period": None, "start": None, "end": None} | period)
-                for leg in own
-            ]
+        if given.keys() & {"period", "start", "end"}:
+            period: dict[str, Any] = {key: given.get(key) for key in ("period", "start", "end")}
+            own = [dataclasses.replace(leg, **period) for leg in own]
             if "legs" not in given:
                 own = [_without_idle_past(leg, calendar) for leg in own]
         numbers = {

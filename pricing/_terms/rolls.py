@@ -59,8 +59,13 @@ def _curve(leg: Leg, table: FuturesTable, names: list[str]) -> tuple[FuturesCurv
         if asset >= len(names):
             raise InputError("asset", f"there is no commodity {asset}: the {len(names)} are counted from 0")
         asset = names[asset]
-    elif asset not in names and contract is None and leg.nearby is None and table.commodity_of(asset):
-        asset, contract = table.commodity_of(asset), asset
+    elif (
+        asset not in names
+        and contract is None
+        and leg.nearby is None
+        and (coded := table.commodity_of(asset))
+    ):
+        asset, contract = coded, asset
     if asset not in names:
         raise InputError("asset", f"{asset!r} is no commodity of futures; {suggest(asset, names)}")
     curve = table.curves[asset]

@@ -1,7 +1,7 @@
 """The parts of a strip as batches of their own, and their results as one."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,8 +37,8 @@ def _part(batch: Batch, place: int) -> Part:
         assets, fixings = fixings.on_own_assets()
         model = model.of_assets(assets)
     strikes = batch.contract_strikes
-    if strip.strikes is not None:
-        strikes = strip.strikes[place] + (strikes - strip.mean_strike)
+    if strip.strikes and (mean := strip.mean_strike) is not None:
+        strikes = strip.strikes[place] + (strikes - mean)
     origin = None if batch.origin is None else parts_of(batch.origin)[place].batch
     own = Batch(fixings, strikes, batch.put, maturity, model, batch.seed, origin)
     return Part(strip.labels[place], strip.shares[place], own.with_strikes(strikes, batch.put), assets)
@@ -58,5 +58,6 @@ def _total(batch: Batch, values: Sequence[Array], asset_axes: int, power: int) -
     leading = values[0].shape[: values[0].ndim - asset_axes]
     total = np.zeros(leading + (batch.n_assets,) * asset_axes)
     for part, value in zip(parts_of(batch), values, strict=True):
-        total[..., *np.ix_(*[part.assets] * asset_axes)] += (part.share * value) ** power
+        own: Any = (..., *np.ix_(*[part.assets] * asset_axes))
+        total[own] += (part.share * value) ** power
     return total

@@ -26,7 +26,7 @@ def formula(batch: Batch) -> tuple[Array, Codes]:
     mixed = sides & (underlyings[:, None, batch.term_assets] != theirs[:, :, None])
     mixed[:, :, batch.converted] = sides[:, :, batch.converted]
     status = np.full(batch.strikes.shape, OK, dtype=np.int8)
-    status[sides.any(axis=2).all(axis=1) & mixed.any(axis=(1, 2))] = NOT_APPLICABLE
+    status[np.all(sides.any(axis=2), axis=1) & mixed.any(axis=(1, 2))] = NOT_APPLICABLE
     return _calls(matched_legs(batch)[0], correlation, batch.strikes), status
 
 

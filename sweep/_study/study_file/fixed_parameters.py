@@ -60,8 +60,10 @@ def read_in(table: Mapping[str, Any], around: Surroundings) -> dict[str, Any]:
     if "futures" in table:
         table["futures"] = futures_table(table["futures"], around)
         around = dataclasses.replace(around, base={**around.base, "futures": table["futures"]})
-        if "assets" not in table:
-            table.setdefault("asset_names", list(table["futures"].curves))
+        if not table.keys() & {"assets", "asset_names"}:
+            table["asset_names"] = order = list(table["futures"].curves)
+            if len(order) > 1 and any(isinstance(table.get(key), list) for key in (*VECTORS, *MATRICES)):
+                warn(f"lists by commodity are taken in the order {', '.join(order)}: give names to be sure")
     if "assets" in table:
         table |= _asset_table(table, around)
         around = dataclasses.replace(around, base={**around.base, **table})
