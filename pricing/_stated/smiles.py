@@ -44,5 +44,5 @@ class SmileRows(list[dict[str, Any]]):
         if bare.any():
             name = np.broadcast_to(names, bare.shape)[bare][0]
             reason = f"{name} has no smile, and no volatility above 0: give it either"
-            raise InputError("volatility", reason, np.asarray(bare.any(axis=1)))
+            raise InputError("volatility", reason, np.asarray(np.asarray(bare.any(axis=1))))
         return Smiles(tuple(self.smiles[place] for place in places[places >= 0]), index, scale)
