@@ -20,6 +20,7 @@ from pricing._reference.settings import VERSION as REFERENCE_VERSION
 from pricing._registry import lookup
 from sweep._study.scenarios.markets import SCENARIO_VERSION
 from testbed.futures import TODAY, curve
+from testbed.smiles import KNOWN
 
 FOLDER = Path(__file__).parent / "data" / "pins"
 NAMES = (*pricing.METHODS, "reference", "scenarios")
@@ -100,6 +101,10 @@ LOGNORMAL = {
         Futures(futures=curve("wti", 6) + curve("brent", 6, 75, lead=2, day=28), **CURVE_SHAPE),
     ),
 }
+SMILES = {
+    "smiles": (OPTIONS["european"], GBM(**TWO, smile_skew=[-0.6, 0.2], smile_convexity=[1.1, 0.7])),
+    "smiles, averaged": KNOWN["equity-average"][:2],
+}
 GENERATED = {"maturity": 1.5, "rate": 0.02, "weight_decay": 0.8, "volatility_spread": 0.3, "moneyness": 0.5}
 STUDIES = {
     "shapes": {
@@ -160,6 +165,9 @@ def _method(name):
         yield key, pricing.price(*contract, name, seed=3, **CHEAPER.get(name, {})).price
         if name == "ebs":
             yield f"{key}, matched", pricing.price(*contract, name, matched=True).price
+    if name in ("auto", "cmm", "mc"):
+        for key, contract in SMILES.items():
+            yield key, pricing.price(*contract, name, seed=3, **CHEAPER.get(name, {})).price
 
 
 def _reference():
@@ -174,6 +182,10 @@ def _reference():
             result = pricing.reference(*contract, engine, paths=1024, greeks=greeks, seed=3)
             yield f"{engine}, {key}", [result.price, result.stderr]
             yield from ((f"{engine}, {key}, {greek}", result.greeks[greek][1]) for greek in greeks)
+        for key, contract in SMILES.items():
+            result = pricing.reference(*contract, engine, paths=1024, greeks=["vega"], seed=3)
+            yield f"{engine}, {key}", [result.price, result.stderr]
+            yield f"{engine}, {key}, vega", result.greeks["vega"][1]
         tolerance = {"conditional": 2e-5, "plain": 2e-2}[engine]
         result = pricing.reference(*CONTRACTS["spread"], engine, tolerance=tolerance)
         yield f"{engine}, to a tolerance", [result.price, result.stderr, result.paths]
