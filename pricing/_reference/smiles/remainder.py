@@ -237,7 +237,9 @@ def remainders(
         for p in range(size):
             path = offsets[first + p], grids[p], masses[p], sums[p]
             weight, replicate = weights[first + p], (first + p) * slopes.shape[1] // len(weights)
-            for k in range(len(strikes) if weight else 0):
+            if weight == 0.0:
+                continue
+            for k in range(len(strikes)):
                 value, count = _remainder(cubics, b, *path, strikes[k], starts[k], edges[k], points)
                 found[k, first + p] = weight * value
                 if slopes.size:
