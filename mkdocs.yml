@@ -36,6 +36,9 @@ nav:
       - reference/contracts.md
       - reference/markets.md
       - reference/tables.md
+      - reference/tables.md
+      - reference/futures.md
+      - reference/smiles.md
       - reference/models.md
       - reference/methods.md
       - reference/auto.md
@@ -49,6 +52,7 @@ nav:
       - reference/store.md
   - Results:
       - results/findings.md
+      - results/smile-prices.md
       - results/performance.md
       - results/scale.md
   - Contributing: architecture.md
