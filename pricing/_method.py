@@ -117,7 +117,6 @@ class Method:
     applies_to: str
     complexity: str
     formula: Callable[..., tuple[Array, Codes] | tuple[Array, Codes, Array]]
-    seconds: Any = None  # unused
     failure: str = "the formula gave no finite value"
     settings: Mapping[str, Setting] = field(default_factory=dict)
     needs: Offer | None = Offer.LOGNORMAL

@@ -205,11 +205,6 @@ def _simulate(batch: Batch, settings: Settings) -> Estimate:
     return Run(batch.replace(seed=seed, origin=origin), settings).finish()
 
 
-def _seconds(n_terms: int, n_strikes: int, tolerance: float | None) -> float:
-    tighter = 1.0 if tolerance is None else min(max(2e-3 / max(tolerance, 1e-300), 1.0), 200.0)
-    return tighter * (3e-5 * min(n_terms, 20) * (1 + n_strikes / 10) + 2e-7 * n_terms**2 + 3e-10 * n_terms**3)
-
-
 METHOD = Method(
     name="auto",
     summary="conditional moment matching or quasi-Monte Carlo, until its error estimate meets a tolerance",
@@ -217,7 +212,6 @@ METHOD = Method(
     applies_to="any option and model",
     complexity="O(N^3) per market, and O(N^2) per point where it samples",
     formula=formula,
-    seconds=_seconds,
     failure="a forward or a variance overflows, or the tails are too heavy for any error estimate",
     settings={
         "tolerance": Setting(

@@ -264,13 +264,6 @@ def _calls(
     return calls
 
 
-def _seconds(n_terms: int, n_strikes: int, lam: float, max_nodes: int, control: bool) -> float:
-    order = 1 + 1.8 * lam / math.sqrt(n_terms)
-    nodes = math.exp(min((n_terms - 1) * math.log(order), math.log(max_nodes)))
-    per_node = 2e-8 * (2 + n_terms) + (4e-8 + 1e-9 * n_terms) * n_strikes
-    return 4e-6 * n_terms + 2e-7 * n_terms**2 + 3e-10 * n_terms**3 + nodes * per_node
-
-
 METHOD = Method(
     name="choi",
     summary="main factor in closed form, Gauss-Hermite quadrature on the rest",
@@ -278,7 +271,6 @@ METHOD = Method(
     applies_to="any lognormal sum",
     complexity="O(N^3) per market, O(N) per strike and node",
     formula=formula,
-    seconds=_seconds,
     failure="a forward overflows, or volatility x sqrt(maturity) is above 25",
     settings={
         "lam": Setting(LAM, "nodes per unit of a factor's size relative to the main one", low=0, high=1e4),

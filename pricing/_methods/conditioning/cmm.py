@@ -15,7 +15,7 @@ from pricing._conditional.principal_factors import ScaledSums, principal_factors
 from pricing._greeks.chain import spot_deltas
 from pricing._method import Method, Setting
 from pricing._methods.conditioning.grid_ladder import grid_calls
-from pricing._methods.conditioning.matched_mixture import FactorGrid, line_seconds
+from pricing._methods.conditioning.matched_mixture import FactorGrid
 from pricing._methods.conditioning.smile_routes import smile_calls, smile_sums
 from pricing._models.law import Offer
 from pricing._terms.batch import Batch
@@ -76,7 +76,6 @@ METHOD = Method(
     applies_to="any lognormal sum, with or without smiles",
     complexity="O(N^3) per market, O(1) per strike; several times more with each factor",
     formula=formula,
-    seconds=lambda n, strikes, factors: 7 ** (min(factors, n) - 1) * line_seconds(n, strikes),
     failure="a forward or a conditional moment overflows",
     settings={"factors": Setting(1, "the factors that are conditioned on", low=1, high=max(_GRIDS))},
     needs=Offer.SCORE_MAP,
