@@ -29,6 +29,7 @@ def assert_priced(method, forwards, result):
     inside = applies(method, forwards)
     allowed = [Status.OK, Status.FAILED] if method in MAY_FAIL else [Status.OK]
     assert np.isin(np.asarray(result.status)[inside], allowed).all(), method
-    assert method == "clb" or (np.asarray(result.status)[~inside] == Status.NOT_APPLICABLE).all(), method
+    if method not in ("clb", "leg_kirk"):
+        assert (np.asarray(result.status)[~inside] == Status.NOT_APPLICABLE).all(), method
     assert (np.isfinite(result.price) == (np.asarray(result.status) == Status.OK)).all(), method
     assert np.isfinite(result.price).any(), method

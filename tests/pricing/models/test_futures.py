@@ -287,3 +287,8 @@ def test_a_payoff_converted_at_maturity_is_the_foreign_price_at_todays_rate():
         pricing.price(average, model, "levy").price for model in (oil(rate=0.01, **keys), oil())
     )
     assert converted == pytest.approx(2 * foreign, rel=1e-13)
+
+
+def test_leg_kirk_needs_one_input_correlation():
+    model = GBM(spot=[100, 50, 40], volatility=0.3, correlation=0.6)
+    assert pricing.price(Option([1, -1, -1], 5, 1), model, "leg_kirk").status == Status.NOT_APPLICABLE
