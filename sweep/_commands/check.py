@@ -55,13 +55,13 @@ def check(
     options["allow_missing"] = allow_missing
     frames = []
     for name in names(quantity):
-        judge = functools.partial(store.check, pricer=pricer, tolerance=tolerance, quantity=name, **options)
+        question = options | {"pricer": pricer, "tolerance": tolerance, "quantity": name}
         if tighten:
             from sweep._engine.refinement.in_memory import refined
 
-            dataset, frame = refined(dataset, judge)
+            dataset, frame = refined(dataset, functools.partial(store.check, **question))
         else:
-            frame = judge(dataset)
+            frame = store.check(dataset, **question)
         frames.append(frame)
     origin = validation.origin(dataset, pricer, where)
     show(frames, form, lambda frame: validation.check(frame, count, origin if frame is frames[-1] else []))

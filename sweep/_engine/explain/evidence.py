@@ -84,7 +84,7 @@ def believable_alone(candidates: Sequence[Candidate], quotes: Array) -> list[Mas
 
 
 def _comparable(amounts: Array, effect: Array) -> Mask:
-    return (np.abs(amounts) < np.e * np.abs(effect)) & (np.abs(effect) < np.e * np.abs(amounts))
+    return np.abs(np.log(np.abs(amounts / effect))) < 1
 
 
 def distinct(prices: Array) -> int:

@@ -125,8 +125,8 @@ def _clusters(inquiry: Inquiry) -> Iterator[Cluster]:
         widths = TOGETHER * np.abs(sizes) + inquiry.slack(inquiry.in_use[-1], solved) / np.abs(slopes)
         left = np.ones(len(solved), bool)
         while left.sum() > 1:
-            size, members = _densest(sizes[left], widths[left] / 2)
-            members = np.flatnonzero(left)[members]
+            size, together = _densest(sizes[left], widths[left] / 2)
+            members = np.flatnonzero(left)[together]
             if (count := distinct(inquiry.quotes[solved[members]])) < 2:
                 break
             left[members] = False

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from sweep._engine.explain.repricing import Formula, Markets, Repricer
 from sweep._study.book.book import Book
 
 VISIBLE = 10  # times its slack: a price below that is zero, which too many slips give
-PASTS = {
+PASTS: dict[Literal["dropped", "zero", "forward"], str] = {
     "dropped": "the average of the fixings to come, without the past ones",
     "zero": "the price with past fixings of zero",
     "forward": "the price with past fixings at today's forward",

@@ -39,7 +39,7 @@ class VendorRepricer(Repricer):
         ]
         self._forwards[in_strips] = self._volatilities[in_strips] = correlations[single] = np.nan
         self._shifts = correlations + self.base["correlation_shift"]
-        for trade in np.flatnonzero(np.isfinite(correlations)):
+        for trade in np.flatnonzero(np.isfinite(correlations)).tolist():
             self._shifts[trade] -= self.mean_correlation(trade)
         self.given = self._by_trade(self._given_legs) | np.isfinite(correlations)
 

@@ -1,5 +1,7 @@
 """The parts of a validation report that only a book has: its value, its causes and its trades in words."""
 
+from typing import Any
+
 import pandas as pd
 
 from sweep._present.report import markup
@@ -78,11 +80,16 @@ def breaches(checked: pd.DataFrame, explained: pd.DataFrame, book: Book, count: 
             if heading := UNITS.get(checked.attrs["error_unit"]):
                 columns[heading] = sizes(rows, "error", signed=True)
             columns["in money"] = [formats.money(amount, signed=True) for amount in own["money_error"]]
-            columns["why"] = [_cause(*each) for each in zip(own["cause"], own["detail"], strict=True)]
+            columns["why"] = [_cause(row) for row in own.itertuples()]
         more = f"The first {len(rows):,} of {total:,}; the workbook has all." if len(rows) < total else ""
         tables.append(Table(title, columns, keys, ("why",), more))
     return tables
 
 
-def _cause(cause: str, detail: str) -> str:
-    return "within the tolerance, but for the reference's noise" if cause == "none" else f"{cause}: {detail}"
+def _cause(row: Any) -> str:
+    if row.cause == "none":
+        return "within the tolerance, but for the reference's noise"
+    if row.cause == "method" and row.convention:
+        part = "convention" if abs(row.convention) > abs(row.approximation) else "approximation"
+        return f"method: {row.detail}, mostly through {causes.HEADINGS[part]}"
+    return f"{row.cause}: {row.detail}"

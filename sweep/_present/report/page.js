@@ -307,7 +307,7 @@
     addEventListener(event, () => {
       document.body.classList.toggle("paper", paper);
       sized();
-      for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { autosize: true });
+      for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { width: paper ? plot.clientWidth : null });
     });
   }
   document.addEventListener("toggle", (event) => event.target.querySelectorAll(".scroll").forEach(fit), true);
