@@ -1,7 +1,7 @@
 """The reference's speed, beside plain NumPy Monte Carlo and QuantLib's Monte Carlo engine.
 
-Name parts on the command line to run only those. ``--released FOLDER`` names an unpacked copy of release
-1.0, whose reference is then timed on the same markets.
+Name parts on the command line to run only those. ``--released FOLDER`` names an unpacked copy of a
+release, whose reference is then timed on the same markets.
 """
 
 import argparse
@@ -19,10 +19,13 @@ import QuantLib as ql
 
 import pricing
 from benchmarks.measure import cpu_seconds, machine, print_table, verdict
+from pricing._conditional.one_factor import one_factor_batch
+from pricing._conditional.series import path_calls, series_basis
 from pricing._terms.batch import Batch
 from sweep._study.scenarios.batches import Group, Points, scenarios
 from sweep._study.study_file.load import load
 from testbed.coverage import basket
+from testbed.hard_markets import hard_market
 from testbed.peers import RATE, QuantLibBook, random_markets
 from testbed.published import WITH_JUMPS, contract
 
@@ -123,24 +126,29 @@ def population(count: int = 512) -> list[Any]:
 
 
 _TIMER = """
-import pickle, sys, time, pricing
-markets, tolerance = pickle.load(sys.stdin.buffer)
-terms = [(pricing.Option(*option), getattr(pricing, model)(**given)) for option, model, given in markets]
+import pickle, statistics, sys, time, pricing
+markets, stopping = pickle.load(sys.stdin.buffer)
+terms = []
+for option, name, given in markets:
+    model = getattr(pricing, name)
+    known = {key: value for key, value in given.items() if key in model.specs()}
+    terms.append((pricing.Option(*option), model(**known)))
 pricing.reference(*terms[0], paths=256)
 start = time.process_time()
-results = [pricing.reference(*each, tolerance=tolerance) for each in terms]
+results = [pricing.reference(*each, **stopping) for each in terms]
 seconds = (time.process_time() - start) / len(terms)
-print(seconds, max(r.stderr.max() for r in results), sum(r.paths.max() for r in results) / len(terms))
+stderr = statistics.geometric_mean(r.stderr.max() for r in results)
+print(seconds, stderr, sum(r.paths.max() for r in results) / len(terms))
 """
 
 
-def release_row(label: str, markets: list[Any], tolerance: float, released: Path | None) -> list[object]:
-    """Seconds, worst standard error and paths, per market. Each code gets the best of three turns."""
+def release_row(label: str, markets: list[Any], released: Path | None, **stopping: float) -> list[object]:
+    """Seconds and paths per market, and the typical worst standard error. Each code has three turns."""
 
     def run(folder: Path) -> list[float]:
         done = subprocess.run(
             [sys.executable, "-c", _TIMER],
-            input=pickle.dumps((markets, tolerance)),
+            input=pickle.dumps((markets, stopping)),
             cwd=folder,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             stdout=subprocess.PIPE,
@@ -150,20 +158,26 @@ def release_row(label: str, markets: list[Any], tolerance: float, released: Path
 
     folders = [Path(__file__).parents[1], *filter(None, [released])]
     (seconds, stderr, paths), *others = np.min([list(map(run, folders)) for _ in range(3)], axis=0).tolist()
-    row: list[object] = [label, f"{tolerance:.0e}", f"{stderr:.1e}", paths, seconds]
+    row: list[object] = [label, f"{stopping.get('tolerance', 0):.0e}", f"{stderr:.1e}", paths, seconds]
     if released is None:
         return [*row, "-", "-"]
     before, its_stderr, _ = others[0]
     return [*row, before / seconds, before * its_stderr**2 / (seconds * stderr**2)]
 
 
+def arguments_of(option: pricing.Option, model: Any) -> Any:
+    """A market as plain arguments, for a process that runs a release."""
+    given = {key: value for key in model.specs() if (value := getattr(model, key)) is not None}
+    return (option.weights, option.strike, option.maturity), type(model).__name__, given
+
+
 def release_rows(released: Path | None) -> list[list[object]]:
-    rows = [release_row("population", population(), 1e-4, released)]
+    rows = [release_row("population", population(), released, tolerance=1e-4)]
+    volatile = [arguments_of(*hard_market("volatile", seed)) for seed in range(1000, 1032)]
+    rows.append(release_row("volatile", volatile, released, paths=2**14))
     for name in WITH_JUMPS:
-        option, model = contract(name)
-        given = {key: value for key in model.specs() if (value := getattr(model, key)) is not None}
-        market = (option.weights, option.strike, option.maturity), type(model).__name__, given
-        rows.append(release_row(name.replace("pellegrino-", "Pellegrino table "), [market], 2e-3, released))
+        label, market = name.replace("pellegrino-", "Pellegrino table "), arguments_of(*contract(name))
+        rows.append(release_row(label, [market], released, tolerance=2e-3))
     return rows
 
 
@@ -194,11 +208,27 @@ def plain_row(n: int, ours: int, theirs: int) -> list[object]:
     return [n, rate, peer, rate / peer, verdict(rate >= 10 * peer)]
 
 
-PARTS = ("lognormal", "models", "release", "plain")
+def kernel_row(n: int, count: int) -> list[object]:
+    """`count` sums of `n` terms with the same loadings, at 5 strikes."""
+    rng, signs, strikes = np.random.default_rng(n), (-1.0) ** np.arange(n), np.linspace(-0.2, 0.2, 5)
+    b, x = signs * rng.uniform(0.1, 0.4, n), signs[:, None] * rng.lognormal(0, 0.2, (n, count))
+    each = x.T.copy(), np.tile(b, (count, 1)), np.tile(strikes, (count, 1))
+    exact = cpu_seconds(lambda: one_factor_batch(*each), budget=0.02)
+    series = cpu_seconds(lambda: path_calls(series_basis(signs, b, 0.0), x, strikes), budget=0.02)
+    return [n, count, 1e6 * exact, 1e6 * series, exact / series]
+
+
+PARTS = ("kernels", "lognormal", "models", "release", "plain")
 
 
 def main(parts: Sequence[str] = PARTS, released: Path | None = None) -> None:
     print(machine("numpy", "numba", "QuantLib"))
+    if "kernels" in parts:
+        print_table(
+            "The two one-factor calls, in microseconds",
+            ["Terms", "Sums", "one_factor", "series", "Ratio"],
+            [kernel_row(n, count) for n in (3, 20) for count in (1, 1024)],
+        )
     if "lognormal" in parts:
         print_table(
             "conditional, lognormal; gain in variance x time over NumPy at the worst strike (target 1e4)",
@@ -213,7 +243,7 @@ def main(parts: Sequence[str] = PARTS, released: Path | None = None) -> None:
         )
     if "release" in parts:
         print_table(
-            "conditional, beside release 1.0 (targets: 3 on population, 10 in variance x time on 4 and 7)",
+            "conditional, beside a release (target in variance x time: 4 on volatile)",
             ["Case", "Tolerance", "Worst stderr", "Paths", "Seconds", "Gain in time", "In variance x time"],
             release_rows(released),
         )

@@ -265,6 +265,7 @@ def _explain(
     return "; ".join(notes)
 
 
+@np.errstate(all="ignore")  # a market that overflows has the status `failed`
 def _missed_tolerance(method: Method, settings: dict[str, Any], batch: Batch, quotes: Quotes) -> str:
     if method.tolerances is None or quotes.error_estimate is None:
         return ""

@@ -5,6 +5,9 @@ depend on the strike, and are isolated once by Rolle's theorem; between two of t
 one root. Given the roots, the call is a sum of normal probabilities.
 
 Inside, a term is its sign, its level ``a = log|f| - b^2/2`` and its loading ``b``, so nothing overflows.
+
+It stands beside `series` because it takes loadings of any size and misses no root. On one sum the two are
+about as quick, and on many this is far slower: ``python -m benchmarks.reference kernels``.
 """
 
 import math

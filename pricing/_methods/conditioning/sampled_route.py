@@ -33,7 +33,8 @@ class SampledRoute:
 
     def __init__(self, sums: ScaledSums, tolerance: float, seed: int) -> None:
         self._tolerance = tolerance
-        self._market, self._strikes, self._seed = _market(sums), sums.strikes[0], seed
+        self._held = (sums.f[0] != 0) | ~sums.f.any()  # a term without weight must move no random number
+        self._market, self._strikes, self._seed = self._sum_of(sums), sums.strikes[0], seed
         principal = all_factors(self._market)
         self._axes, self._factors = principal.axes, Factors.of(principal)
         self.points = np.zeros(len(self._strikes), np.intp)  # that each replicate of a strike has taken
@@ -62,13 +63,19 @@ class SampledRoute:
 
     def repeat(self, sums: ScaledSums, cells: Indices) -> Array:
         """The calls on a nearby market, with the same axes and points."""
-        market = _market(sums)
+        market = self._sum_of(sums)
         factors = Factors.of(all_factors(market, self._axes))
         return self._average(self._sampler.nearby(market, factors, sums.strikes[0]), cells, 0)
 
     def slopes(self, cells: Indices) -> Array:
         """Derivatives ``(cells, N)`` of the calls in the log forwards."""
-        return self._average(self._sampler, cells, 1)
+        slopes = np.zeros((len(cells), len(self._held)))
+        slopes[:, self._held] = self._average(self._sampler, cells, 1)
+        return slopes
+
+    def _sum_of(self, sums: ScaledSums) -> LognormalSum:
+        f = sums.f[0, self._held]
+        return LognormalSum(f, sums.covariance[0, self._held][:, self._held], np.arange(len(f)))
 
     @functools.cached_property
     def _sampler(self) -> ConditionalSampler:
@@ -84,10 +91,6 @@ class SampledRoute:
             rows = points > chunk.start
             total[rows] += chunk.size * sampler.means(cells[rows], chunk, order)[order].mean(axis=1)
         return (total.T / points).T
-
-
-def _market(sums: ScaledSums) -> LognormalSum:
-    return LognormalSum(sums.f[0], sums.covariance[0], np.arange(sums.f.shape[1]))
 
 
 def _chunks(start: int, stop: int) -> Iterator[Chunk]:
