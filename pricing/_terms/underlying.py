@@ -241,8 +241,8 @@ class Fixings:
 
     def part(self, place: int, maturity: Array) -> "Fixings":
         """The underlying of one part of a strip."""
-        assert self.strip is not None
-        mine = self.leg_parts == place
+        assert self.strip is not None and self.leg_parts is not None
+        mine: Mask = self.leg_parts == place
         terms = mine[self.legs]
         shares, times = self.shares.compress(terms, axis=1), self.times.compress(terms, axis=1)
         legs = (np.cumsum(mine) - 1)[self.legs[terms]]

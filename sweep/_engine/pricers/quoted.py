@@ -49,7 +49,7 @@ def look_up(
     )
     for values in arrays.values():
         values[status != Status.OK] = np.nan
-    reasons = Counter(
+    reasons: Counter[tuple[int, str]] = Counter(
         {(Status.NO_QUOTE, "the trade table has no quote"): int((status == Status.NO_QUOTE).sum())}
     )
     return Outcome(arrays | {"status": status.astype(np.int8)[:, None]}, +reasons)

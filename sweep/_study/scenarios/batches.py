@@ -68,7 +68,7 @@ class Invalid:
 def scenarios(study: Study, markets: Points, columns: Points) -> Iterator[Group | Invalid]:
     """Every one of `markets`, with the strikes and kinds of `columns`."""
     varying = {key: column for axis in study.market_axes for key, column in axis.at(markets.index).items()}
-    types = [markets.index[axis.name] for axis in study.market_axes if axis.structural]
+    types: list[NDArray[Any]] = [markets.index[axis.name] for axis in study.market_axes if axis.structural]
     types += [varying[key] for key in SIZES if key in varying]
     types += [study.book["shape"][markets.index[DIM]]] if study.book else []
     if study.book and "smile" in study.cases[0] and "futures" not in study.cases[0]:

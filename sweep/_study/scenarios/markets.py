@@ -103,7 +103,7 @@ def _option(arrays: _Arrays) -> Option:
         terms["maturity"] = (
             values["maturity"] if isinstance(values["maturity"], str) else arrays.column("maturity")
         )
-    strike = np.zeros((arrays.shape[0], 1))
+    strike: Any = np.zeros((arrays.shape[0], 1))
     if has_own_strikes(values):
         strike = strike + arrays.column("strike")[:, None] if "strike" in values else None
     return Option(strike=strike, strip=values.get("strip"), **terms)
