@@ -39,7 +39,7 @@ class ScaledSums(NamedTuple):
         return cls(*_scaled(batch.forwards, batch.covariance, batch.strikes))
 
     def take(self, rows: Any) -> "ScaledSums":
-        return ScaledSums(*(None if field is None else field[rows] for field in self))
+        return ScaledSums._make(None if field is None else field[rows] for field in self)
 
     def by_forward(self, slopes: Array) -> Array:
         """Derivatives ``(M, K, N)`` in the forwards, from those in their logs; 0 for a term not held."""

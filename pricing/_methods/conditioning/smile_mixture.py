@@ -41,6 +41,7 @@ def smile_mixture_calls(
     terms: ScaledSums, factors: PrincipalFactors, grid: FactorGrid, orders: Indices, wanted: Mask
 ) -> Array:
     """The `wanted` calls ``(M, K)``, on terms that have `log_prices`."""
+    assert terms.log_prices is not None
     calls = np.zeros(wanted.shape)
     given = terms.log_prices, terms.f, terms.covariance, factors.loadings, terms.strikes, wanted
     _add_markets(*given, grid.lines, grid.reach, grid.softness, orders, quadrature_rules(), calls)
