@@ -1,4 +1,4 @@
-"""Input that is valid, but looks like percent or days."""
+"""Input that is valid, but looks like percent or days, or leaves contracts perfectly correlated."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -42,6 +42,11 @@ def unit_warnings(values: Mapping[str, Any], normal: bool = False) -> list[str]:
             times = np.asarray(curve["times"] if isinstance(curve, Mapping) else curve.times)
             if times.dtype.kind in "fi" and (first := times.min()) > 5:
                 found.append(f"{key}: starts after {first:g} years; {_DAYS.format(years=first / 365)}")
+    if "futures" in values and _one_factor(values):
+        found.append(
+            "volatility_decay: alone it leaves a commodity's contracts perfectly correlated, and a calendar "
+            "spread too cheap: give correlation_decay, if only as 0"
+        )
     if normal:
         volatility = max(_largest(values.get(key)) for key in ("volatility", "volatility_curve"))
         price = max(abs(_largest(values.get(key))) for key in ("spot", "forward", "forward_curve"))
@@ -49,6 +54,17 @@ def unit_warnings(values: Mapping[str, Any], normal: bool = False) -> list[str]:
             mend = "if it is a share of the price, multiply it by the price"
             found.append(f"volatility: {volatility:g} is in price units under the normal model; {mend}")
     return found
+
+
+def _one_factor(values: Mapping[str, Any]) -> bool:
+    """Whether volatilities decay along futures curves, while nothing says how their contracts move apart."""
+
+    def differs(name: str, default: float | None) -> bool:
+        given = (value for key, value in values.items() if key.startswith(name) and value is not None)
+        return any(np.any(np.not_equal(np.asarray(value), np.asarray(default))) for value in given)
+
+    two_factors = differs("far_volatility_ratio", 0) and differs("far_correlation", 1)
+    return differs("volatility_decay", 0) and not differs("correlation_decay", None) and not two_factors
 
 
 def _largest(given: Any) -> float:

@@ -70,7 +70,7 @@ FUTURES = Schema(
         dataclasses.replace(
             ASSETS.by_name["volatility"],
             type=dataclasses.replace(VOLATILITY, gaps=True),
-            meaning="Implied, up to the option's expiry. The study may give one for each commodity instead.",
+            meaning="Implied, up to the option's expiry; 0 is none. The study may give each commodity's.",
             optional_cells=True,
         ),
         Column(
@@ -104,6 +104,8 @@ def read_futures(source: Source, commodity: str | None = None) -> list[dict[str,
         table.set_aside.add(table.at.pop("commodity"))
     named, rows = {} if commodity is None else {"commodity": commodity}, []
     for line, record in zip(table.body, table.records(), strict=True):
+        if record.get("volatility") == 0:  # as exchanges write for a contract without options
+            del record["volatility"]
         try:
             rows.append(FuturesTable.checked_row(record | named, Path(table.header.path).stem))
         except InputError as error:

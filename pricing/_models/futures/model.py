@@ -165,7 +165,7 @@ def _refuse_perfect_correlation(used: Sequence[Contract]) -> None:
     for contract in used:
         if (other := first.setdefault(contract.commodity, contract)) is not contract:
             reason = f"is missing, so {other.name} and {contract.name} would be perfectly correlated"
-            raise InputError("correlation_decay", f"{reason}: give it or volatility_decay, if only as 0")
+            raise InputError("correlation_decay", f"{reason}: give it, if only as 0")
 
 
 def _prices(used: Sequence[Contract], shift: Numbers) -> Array:

@@ -111,6 +111,29 @@ def test_settlement_files(text):
     )
 
 
+def test_a_volatility_of_zero_in_a_file_is_a_missing_one():
+    pd.DataFrame(OIL).assign(volatility=0.0).to_csv("oil.csv", index=False)
+    with pytest.raises(StudyError, match="wti 2027-02 has no volatility"):
+        prices({"base": BASE | AVERAGE | {"futures": "oil.csv"}})
+
+
+@pytest.mark.parametrize(
+    ("shape", "warned"),
+    [
+        ({}, True),
+        ({"far_volatility_ratio": 0.5}, True),
+        ({"far_volatility_ratio": 0.5, "far_correlation": 0.5}, False),
+        ({"correlation_decay": 0}, False),
+        ({"volatility_decay": 0}, False),
+    ],
+)
+def test_one_factor_by_default_is_warned_of(shape, warned):
+    shape = {"volatility_decay": 0.8} | shape
+    study = load(QUIET | {"base": {"valuation_date": TODAY, "futures": OIL} | AVERAGE | shape})
+    for warnings in (study.notes.get("warnings", []), Futures(futures=OIL, **shape).unit_warnings):
+        assert any("perfectly correlated" in text for text in warnings) == warned
+
+
 def test_files_by_commodity():
     for name in ("wti", "brent"):
         pd.DataFrame(OIL).query(f"commodity == '{name}'").drop(columns="commodity").to_csv(
