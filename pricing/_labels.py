@@ -65,7 +65,7 @@ def positions(key: str, labels: Names, order: Names, leader: str) -> list[int]:
     if place.keys() != set(order):
         extra, lacking = sorted(place.keys() - set(order)), [name for name in order if name not in place]
         faults = [f"{verb} {_some(names)}" for verb, names in (("has", extra), ("lacks", lacking)) if names]
-        mend = "give both the same labels, or drop the labels with .to_numpy() to go by position"
+        mend = "give both the same labels, or go by position, with a list or .to_numpy()"
         raise InputError(key, f"its labels do not match those of {leader}: it {' and '.join(faults)}; {mend}")
     return [place[name] for name in order]
 

@@ -90,7 +90,7 @@ def _totals(frame: pd.DataFrame) -> list[Table]:
 def _greeks(rows: list[dict[Any, Any]], keys: list[str]) -> list[Table]:
     """A line for each asset. A Greek that is not per asset stands on the first."""
     names = [name for name in GREEKS if rows[0].keys() & {name, f"{name}_1"}]
-    lines = []
+    lines, summed = [], False
     for row in rows:
         n_assets = sum(str(key).startswith("asset_") and isinstance(row[key], str) for key in row)
         has_any = n_assets or any(not formats.missing(row.get(name)) for name in names)
@@ -104,7 +104,7 @@ def _greeks(rows: list[dict[Any, Any]], keys: list[str]) -> list[Table]:
                 lines.append(line | errors | {"pricer": "its standard error"})
         assets = [row[f"asset_{number}"] for number in range(1, n_assets + 1)]
         for title, places in commodity_totals(assets).items():
-            cells = dict.fromkeys(names, "")
+            cells, summed = dict.fromkeys(names, ""), True
             for name in (name for name in names if name in PER_ASSET):
                 cells[name] = _number(sum(row[f"{name}_{at + 1}"] for at in places), ".6g")
             lines.append(row | {"asset": title} | cells)
@@ -113,7 +113,12 @@ def _greeks(rows: list[dict[Any, Any]], keys: list[str]) -> list[Table]:
     if any(name in PER_ASSET for name in names):
         keys = [*keys, "asset"]
     columns = _keys(lines, keys) | {name: [line[name] for line in lines] for name in names}
-    return [Table("Greeks", columns, len(keys), legend=_UNITS)]
+    legend = [_UNITS]
+    if "asset" in keys and (whole := [name for name in names if name not in PER_ASSET]):
+        legend.append(f"{', '.join(whole)}: of the whole option, on its first line.")
+    if "gamma" in names and summed:
+        legend.append("A commodity's gamma is the sum of its contracts', not that of a parallel move.")
+    return [Table("Greeks", columns, len(keys), legend=" ".join(legend))]
 
 
 def _greek_cells(
