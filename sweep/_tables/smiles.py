@@ -3,13 +3,16 @@
 import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 from pricing import InputError
 from pricing._for_sweep import SmileRows, point_of
 from sweep._tables.cells import NUMBER, TEXT, TIME, VOLATILITY, CellType, Conventions, Parser
 from sweep._tables.columns import Columns, read_table
-from sweep._tables.headings import BRACKETS, Heading, Measure
+from sweep._tables.futures import CONTRACT_HEADINGS
+from sweep._tables.headings import BRACKETS, Heading, Measure, folded
+from sweep._tables.notes import warn
 from sweep._tables.numbers import readings
 from sweep._tables.schema import Column, Schema
 from sweep._tables.source import Source
@@ -50,13 +53,13 @@ SMILES = Schema(
             "asset",
             TEXT,
             "The asset, or beside `contract` the commodity. A study of one asset needs no such column.",
-            *("commodity", "name", "ticker", "symbol", "underlying"),
+            *("commodity", "name", "ticker", "symbol", "underlying", "product"),
         ),
         _optional(
             "contract",
             TEXT,
             "The delivery month of a futures contract. Its option's expiry is then that in `futures`.",
-            *("contract month", "delivery month", "delivery"),
+            *(*CONTRACT_HEADINGS, "delivery"),
         ),
         _optional(
             "expiry",
@@ -96,9 +99,12 @@ SMILES = Schema(
 )
 
 
-def read_smiles(source: Source, only_asset: str | None = None) -> list[dict[str, Any]]:
-    """Rows as `pricing.GBM` takes them. `only_asset` is the name of a study's single asset."""
+def read_smiles(source: Source, only_asset: str | None, on_futures: bool) -> list[dict[str, Any]]:
+    """Rows as `pricing.GBM` takes them. `only_asset` is that of the rows which name none."""
     table = read_table(source, SMILES)
+    for title, at in table.others.items():
+        if on_futures and folded(title) == "month":
+            table.at.setdefault("contract", at)
     if "asset" not in table.at and "contract" not in table.at and only_asset is None:
         table.require("asset")
     if "contract" not in table.at:
@@ -129,8 +135,19 @@ def read_smiles(source: Source, only_asset: str | None = None) -> list[dict[str,
             "no volatility is quoted: give a column volatility beside strike, moneyness or delta; "
             f"or headings such as 25P, ATM and 90%; or the SVI parameters {', '.join(SVI)}"
         )
+    _warn_of_bare_moneyness(table, rows)
     table.close()
     return rows
+
+
+def _warn_of_bare_moneyness(table: Columns, rows: list[dict[str, Any]]) -> None:
+    """Several assets or contracts that are all quoted at 90, 100 and 110 hardly have those strikes."""
+    shared = set.intersection(*map(set, rows))
+    strikes = {point[1] for point in map(point_of, shared) if point and point[0] == "strike"}
+    subjects = {(row.get("asset"), row.get("contract")) for row in rows}
+    if len(subjects) > 1 and len(strikes) > 1 and strikes == {200 - strike for strike in strikes}:
+        headings = f"the headings {min(strikes):g} to {max(strikes):g} are read as strikes"
+        warn(f"{Path(table.header.path).name}: {headings}; if they are moneyness, write {min(strikes):g}%")
 
 
 def _claim_quotes(table: Columns) -> dict[str, str]:

@@ -10,12 +10,10 @@ from pricing._types import InputError, suggest
 
 def on_table(smiles: Iterable[Smile], table: FuturesTable) -> tuple[Smile, ...]:
     """The smiles of the table's contracts, spelt as it spells them, each with one expiry or none."""
-    commodities = {name.casefold(): name for name in table.curves}
     found: dict[tuple[str, str], Smile] = {}
     unknown = []
     for smile in smiles:
-        commodity = commodities.get(smile.name.casefold()) or table.commodity_of(smile.contract)
-        if commodity is None:
+        if (commodity := _commodity_of(smile, table)) is None:
             unknown.append(smile.name or smile.contract)
             continue
         for expiry in smile.expiries:
@@ -34,6 +32,20 @@ def on_table(smiles: Iterable[Smile], table: FuturesTable) -> tuple[Smile, ...]:
     if not found:
         raise InputError("smile", "is for none of the contracts in futures")
     return tuple(found.values())
+
+
+def _commodity_of(smile: Smile, table: FuturesTable) -> str | None:
+    """By the smile's name, by the root of its code, or as the only commodity that there is."""
+    if not smile.name and not checked_delivery(smile.contract).root:
+        if len(table.curves) > 1:
+            mend = "add a column commodity, or in a study give a file by commodity"
+            raise InputError("smile", f"that of {smile.contract} names no commodity: {mend}")
+        return next(iter(table.curves))
+    named = next((name for name in table.curves if name.casefold() == smile.name.casefold()), None)
+    coded = table.commodity_of(smile.contract)
+    if named and coded and named != coded:
+        raise InputError("smile", f"{smile.contract!r} is no contract of {named}: correct one of them")
+    return named or coded
 
 
 def _contract_of(smile: Smile, expiry: object, contracts: list[Contract]) -> Contract | None:

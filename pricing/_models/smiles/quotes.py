@@ -27,6 +27,7 @@ _OTHER_CONVENTIONS = {
     r"\d+(d|delta)?(rr|bf|fly|str|strangle)|(rr|bf|fly|str)\d+d?|.*(riskreversal|butterfly).*": (
         "risk reversals and butterflies are not read: give the volatilities of puts and calls, as in 25P"
     ),
+    r"\d+%?(d|delta|δ)": "a delta must say whether it is a call's or a put's: write 25C, 25P or ATM",
     r".*(spotdelta|deltaspot|premium|padelta|deltapa).*": (
         "deltas must be forward deltas that are not adjusted for the premium: convert them, or give strikes"
     ),
@@ -92,9 +93,7 @@ class Smile:
 
     name: str
     expiries: tuple[Expiry, ...]
-    contract: str = (
-        ""  # a delivery month or a code; `name` is then the commodity, or empty if the code tells it
-    )
+    contract: str = ""  # a delivery month or a code; `name` is then the commodity, and may be empty
 
     @property
     def dated(self) -> bool:
@@ -167,7 +166,7 @@ def _subject(row: Mapping[str, Any]) -> tuple[tuple[str, str], Any]:
     if delivery is not None:
         in_code = delivery.root or delivery.any_decade
         contract = str(row["contract"]).strip().upper() if in_code else month_name(delivery.month)
-    if not name and not (delivery and delivery.root):
+    if not name and delivery is None:
         raise InputError("smile", "names no asset: give asset and expiry, or commodity and contract")
     time = row.get("expiry")
     if is_date(time):
@@ -191,6 +190,7 @@ def _entries(row: Mapping[str, Any]) -> list[tuple[Point | None, float]]:
             raise InputError("smile", f"SVI takes just {', '.join(SVI)}, but the row has {', '.join(row)}")
         return [(None, value) for value in as_floats("smile", [row[key] for key in SVI]).ravel().tolist()]
     if len(points) == len(row) > 0:
+        _refuse_bare_deltas(points)
         return list(zip(points.values(), _volatilities(list(row.values())), strict=True))
     axes = [axis for axis in AXES if axis in row]
     if len(axes) != 1 or len(row) != 2 or "volatility" not in row:
@@ -202,6 +202,16 @@ def _entries(row: Mapping[str, Any]) -> list[tuple[Point | None, float]]:
     if places.shape != (len(values),):
         raise InputError("smile", f"has {places.size} of {axes[0]}, but {len(values)} of volatility")
     return list(zip((_point(axes[0], place) for place in places), values, strict=True))
+
+
+def _refuse_bare_deltas(points: Mapping[str, Any]) -> None:
+    """Headings such as 10, 25, 50, 75 and 90 would pass as the strikes of oil, but are a broker's deltas."""
+    bare = {label: place for label, (axis, place) in points.items() if axis in ("strike", "moneyness")}
+    bare.pop("atmf", None)
+    percents = {round(100 * place if place < 1 else place, 6) for place in bare.values()}
+    if percents & {5, 10, 15, 20, 25} and percents == {100 - each for each in percents}:
+        mend = "write deltas as 25P and 25C; if they are not deltas, give a row for each quote"
+        raise InputError("smile", f"the headings {', '.join(bare)} look like deltas: {mend}")
 
 
 def _point(axis: str, place: Any) -> Point:

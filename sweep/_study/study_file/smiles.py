@@ -6,7 +6,7 @@ from typing import Any
 from pricing import InputError
 from pricing._for_sweep import SmileRows
 from sweep._study.parameters.labels import names_in
-from sweep._study.study_file.surroundings import Surroundings, is_table, reading
+from sweep._study.study_file.surroundings import Surroundings, reading, tables_in
 from sweep._tables.columns import Source
 from sweep._tables.curves import read_curve
 from sweep._tables.headings import folded
@@ -22,12 +22,16 @@ def read_in_smiles(table: dict[str, Any], names: list[str] | None, around: Surro
 
     Labelled volatilities get a zero for the assets that have a smile instead.
     """
-    rows, known = table["smile"], names or sorted(set().union(*map(names_in, _labelled(table))))
-    if is_table(rows):
-        with reading("smile", rows, around) as source:
-            rows = read_smiles(source, None if len(known) > 1 else (known or [ONLY_ASSET])[0])
+    known = names or sorted(set().union(*map(names_in, _labelled(table))))
+    only_asset, rows = None if len(known) > 1 else (known or [ONLY_ASSET])[0], []
+    for name, file in tables_in(table["smile"]):
+        with reading("smile", file, around) as source:
+            own = read_smiles(source, name or only_asset, "futures" in around.base)
+        if name is not None and len({row.get("asset") for row in own}) > 1:
+            raise InputError("smile", f"the table of {name} holds several assets: give the files as a list")
+        rows += own if name is None else [row | {"asset": name} for row in own]
     spellings = {folded(name): name for name in known}
-    rows = SmileRows.of(rows)
+    rows = SmileRows.of(rows or table["smile"])
     for row in (row for row in rows if row.get("asset") not in (None, *known)):
         row["asset"] = spellings.get(folded(row["asset"]), row["asset"])
     table["smile"] = rows = SmileRows.of(list(rows))

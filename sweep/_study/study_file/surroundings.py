@@ -56,6 +56,15 @@ def is_table(value: Any) -> bool:
     return isinstance(value, str) and not value.strip().endswith("%") or is_frame(value)
 
 
+def tables_in(value: Any) -> list[tuple[str | None, Any]]:
+    """One table, a list of them, or one by name, each with its name. Values stated in place have none."""
+    if is_table(value):
+        return [(None, value)]
+    if isinstance(value, list) and all(map(is_table, value)):
+        return [(None, table) for table in value]
+    return list(value.items()) if isinstance(value, Mapping) and "contract" not in value else []
+
+
 @contextlib.contextmanager
 def reading(
     key: str, name: Any, around: Surroundings, columns: Mapping[str, Any] | None = None

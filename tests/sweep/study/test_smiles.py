@@ -79,6 +79,9 @@ def test_deltas_are_read_long_and_wide_from_files_and_frames(file):
         ("asset,expiry,ATM,25RR,25BF\na,1,.2,.01,.002\n", {}, "risk reversals"),
         ("asset,expiry,Delta (spot),vol\na,1,.25,.2\n", {}, "forward deltas"),
         ("asset,expiry,delta,type,vol\na,1,25,put,.2\n", {}, "line 2.* says put"),
+        ("asset,expiry,10,25,50,75,90\na,1,.2,.2,.2,.2,.2\n", {}, "line 2.*look like deltas"),
+        ("asset,expiry,25%,ATM,75%\na,1,.2,.2,.2\n", {}, "look like deltas"),
+        ("asset,expiry,25D,ATM,75D\na,1,.2,.2,.2\n", {}, "a call's or a put's"),
         ("asset,expiry,ATM\na,1,24\n", {}, "line 2.*write 24%"),
         ("asset,expiry,a,b,rho,m,sigma\na,1,-.041,.1331,.306,.3586,.4153\n", {}, "line 2.*negative density"),
         ("asset,expiry,price\na,1,3\n", {}, "no volatility is quoted"),
@@ -95,6 +98,39 @@ def test_deltas_are_read_long_and_wide_from_files_and_frames(file):
 def test_mistakes_are_refused_with_their_cause(file, text, base, message):
     with pytest.raises(StudyError, match=message):
         load(spread(file(text), base))
+
+
+def test_smiles_of_different_forms_come_from_several_files(file):
+    wide = file("asset,expiry,90%,100%,110%\na,1,.27,.24,.22\n", "a.csv")
+    long = "expiry,strike,vol\n1,86.4,.33\n1,96,.3\n1,105.6,.29\n"
+    named = pd.read_csv(file(long, "b.csv")).assign(asset="b")
+    wanted = quotes_of(spread(file(WIDE)))
+    assert quotes_of(spread([wide, named])) == wanted
+    assert quotes_of(spread({"a": wide, "b": file(long, "b.csv")})) == wanted
+    with pytest.raises(StudyError, match="holds several assets"):
+        load(spread({"a": file(WIDE)}))
+
+
+def test_moneyness_without_its_percent_sign_is_warned_of(file):
+    warnings = load(spread(file(WIDE.replace("%", "")))).notes["warnings"]
+    assert any("read as strikes; if they are moneyness, write 90%" in text for text in warnings)
+
+
+def test_a_smile_finds_its_commodity(file):
+    gas = "contract,expiry,price,vol\nNGZ6,2026-11-25,3.5,.5\n"
+    both = gas + "CLZ6,2026-11-20,70,.3\n"
+
+    def labels(futures, smile):
+        base = {"valuation_date": "2026-09-01", "futures": file(futures, "futures.csv"), "smile": smile}
+        base |= {"legs": [{"asset": "NG", "weight": 1}], "maturity": "2026-11-20", "strike": 3.5}
+        return [fit["label"] for fit in load({"methods": [ATM], "base": base}).notes["smiles"]]
+
+    months = file("Month,25P,ATM,25C\nDec-26,.55,.58,.63\n")
+    assert labels(gas, months) == labels(both, {"NG": months}) == ["NG 2026-12"]
+    with pytest.raises(StudyError, match="names no commodity"):
+        labels(both, months)
+    with pytest.raises(StudyError, match="'CLZ6' is no contract of NG"):
+        labels(both, file("Product,Contract,ATM\nNG,CLZ6,.3\n"))
 
 
 def test_a_store_reopens_with_its_smiles(run, file, tmp_path, capsys):
