@@ -33,7 +33,9 @@ def check_names(names: str | Iterable[str], known: tuple[str, ...] = GREEKS + MA
 
 def shape_of(batch: Batch, name: str) -> tuple[int, ...]:
     """The shape of a Greek: ``(M, K)``, then an axis for each asset that it is taken by."""
-    return batch.strikes.shape + (batch.n_assets,) * (2 if name in MATRICES else name in PER_ASSET)
+    if name in MATRICES:
+        return (*batch.strikes.shape, batch.n_assets, batch.n_assets)
+    return (*batch.strikes.shape, batch.n_assets) if name in PER_ASSET else batch.strikes.shape
 
 
 def bumped(batch: Batch, name: str, index: Any, amount: Array) -> Batch:

@@ -178,9 +178,9 @@ def _check_currency(index: int, assets: Indices, currencies: Indices, model: Mod
     if assets[index] in currencies:
         mend = "give its rate against the domestic currency"
         raise InputError("currency", f"the asset is itself an exchange rate, which cannot have one: {mend}")
-    for other in np.flatnonzero((assets == assets[index]) & (currencies != currencies[index])):
+    if len(others := np.flatnonzero((assets == assets[index]) & (currencies != currencies[index]))):
         mend = "give both the same, with quanto = true on one that is not converted"
-        raise InputError("currency", f"leg {other + 1} quotes this asset in another currency: {mend}")
+        raise InputError("currency", f"leg {others[0] + 1} quotes this asset in another currency: {mend}")
 
 
 def _check_memory(key: str, n_markets: int, n_assets: int, n_terms: int) -> None:
@@ -189,8 +189,8 @@ def _check_memory(key: str, n_markets: int, n_assets: int, n_terms: int) -> None
     if needed > 2**28 and hasattr(os, "sysconf"):
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         if needed > memory:
-            size = f"{n_assets:,} assets and {n_terms:,} terms" + f" in {n_markets:,} markets" * (
-                n_markets > 1
-            )
+            size = f"{n_assets:,} assets and {n_terms:,} terms"
+            if n_markets > 1:
+                size += f" in {n_markets:,} markets"
             have = f"{needed / 1e9:,.0f} GB for their matrices, and this machine has {memory / 1e9:,.0f} GB"
             raise InputError(key, f"{size} need {have}: {SMALLER}")

@@ -65,7 +65,9 @@ class Array:
     def key(self, position: Mapping[str, int]) -> str:
         """The key of the chunk at a position. A dimension left out is at its first chunk."""
         separator = self.metadata["chunk_key_encoding"]["configuration"]["separator"]
-        parts = ["c"] * (self.side == 0) + [str(position.get(dim, 0)) for dim in self.dims]
+        parts = [str(position.get(dim, 0)) for dim in self.dims]
+        if self.side == 0:
+            parts.insert(0, "c")
         return f"{self.name}/{separator.join(parts) or 0}"
 
     def encode(self, values: NDArray[Any]) -> bytes:

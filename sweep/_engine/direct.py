@@ -71,7 +71,8 @@ def price_here(
                         outcome = measure_safely(pricer, batch, request, study.resolved.get("timeout"))
                     notes += _by_method(cells, pricer, outcome, names)
                 notes += _by_reference(cells, study, batch)
-            notes += [group.gap] * bool(np.isnan(group.batch.strikes).any())
+            if np.isnan(group.batch.strikes).any():
+                notes.append(group.gap)
     found = [scenario for row in table for scenario in row]
     for scenario in found:
         scenario.prices = scenario.prices or [Priced(each.label, Status.INVALID_SCENARIO) for each in pricers]

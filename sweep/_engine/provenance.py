@@ -69,5 +69,5 @@ def _identity(attrs: Mapping[str, Any]) -> dict[str, Any]:
     flat["the order of the axes"] = list(study["grid"])
     for pricer in json.loads(attrs["pricers"]):
         flat[f"the code of {pricer['label']}"] = pricer["version"], pricer["settings"]
-    used = ["scenarios"] + ["reference"] * (study["reference"]["engine"] != "none")
+    used = ["scenarios"] if study["reference"]["engine"] == "none" else ["scenarios", "reference"]
     return flat | {f"the code of the {key}": versions[key] for key in used}

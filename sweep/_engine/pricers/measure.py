@@ -71,8 +71,11 @@ class Outcome:
     def lost(cls, batch: Batch, request: Request, status: int, reason: str) -> "Outcome":
         """No price in any cell."""
         shape = batch.strikes.shape
-        names = ["price", "error_estimate", "seconds", *request.greeks] + ["latency"] * (request.repeats > 0)
-        arrays = {name: np.full(shape + (batch.n_assets,) * (name in PER_ASSET), np.nan) for name in names}
+        names = ["price", "error_estimate", "seconds", *request.greeks]
+        if request.repeats > 0:
+            names.append("latency")
+        by_asset = (*shape, batch.n_assets)
+        arrays = {name: np.full(by_asset if name in PER_ASSET else shape, np.nan) for name in names}
         return cls(
             arrays | {"status": np.full(shape, status, np.int8)},
             Counter({(status, reason): batch.strikes.size}),

@@ -68,7 +68,8 @@ def find(study: Study, pricers: Sequence[Pricer], pool: Window, writer: StoreWri
                 pool.submit(at := waiting.popleft(), climb_on, brief, climbs[at])
             if finished := pool.next_done(0.5):
                 climbs[finished[0]] = _returned(finished[1])
-                waiting.extend([finished[0]] * (not climbs[finished[0]].done))
+                if not climbs[finished[0]].done:
+                    waiting.append(finished[0])
             if time.monotonic() - saved > min(max((saved - started) / 10, SAVE_SECONDS), 30):
                 _save(writer, brief.digest, climbs)
                 pool.refresh()
@@ -147,7 +148,8 @@ def _progress(climbs: list[Climb], pricers: Sequence[Pricer]) -> str:
         label = pricers[climb.key[1]].label
         worst[label] = max(worst.get(label, 0.0), climb.worst[0][0])
     so_far = ", ".join(f"{label} {error:.3g}" for label, error in list(worst.items())[:6])
-    return f"{_spent(climbs) / _budget(climbs):4.0%}  searched" + f"; worst so far: {so_far}" * bool(worst)
+    line = f"{_spent(climbs) / _budget(climbs):4.0%}  searched"
+    return f"{line}; worst so far: {so_far}" if worst else line
 
 
 def _gathered(study: Study, search: Search, pricers: Sequence[Pricer], climbs: list[Climb]) -> Study:

@@ -74,7 +74,7 @@ class Objective:
             return
         batch, wanted = group.batch.take(rows, columns), wanted[rows][:, columns]
         quantity = self.search.goal.quantity
-        request = Request((quantity,) * (quantity != "price"), careful=False)
+        request = Request(() if quantity == "price" else (quantity,), careful=False)
         mine = measure_safely(self.pricer, batch, request, self.study.resolved.get("timeout")).arrays
         applies = wanted & (mine["status"] != Status.NOT_APPLICABLE)
         priced = applies & np.isfinite(mine[quantity].reshape(*wanted.shape, -1)).all(axis=2)

@@ -100,7 +100,7 @@ class Donor:
             if (array := results(name)) is None:
                 return None
             dims = self._store.variables[name].dims
-            lead: Any = (slice(None),) * ("pricer" in dims)
+            lead: Any = (slice(None),) if "pricer" in dims else ()
             at = [index[dim] for dim in dims if dim in index]
             return np.expand_dims(array, len(lead))[(*lead, np.zeros(size, dtype=int), *at)]
 

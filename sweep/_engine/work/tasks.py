@@ -114,7 +114,8 @@ def _step(
         return copied
     study, writer = session.study, session.writer
     cells = Cells(writer.store, state.span, [pricer.label for pricer in job.pricers])
-    markets, sources = cells.markets, [session.own] * (state.span.revision > 0) + session.others
+    markets = cells.markets
+    sources = [session.own, *session.others] if state.span.revision > 0 else session.others
     request, computed, reused = Request(study.greeks, study.repeats), 0, 0
     for group in scenarios(study, markets, cells.columns):
         if isinstance(group, Invalid):

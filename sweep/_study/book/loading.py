@@ -44,11 +44,12 @@ def book_of(
         book = Book.unpack(content := attachments[ATTACHMENT])
     else:
         raise InputError("book.trades", 'is missing: name the trade table, as in trades = "trades.csv"')
-    for axis in (axis for axis in axes if axis.name in book.market):
-        raise _no_axis(axis.name)
+    for axis in axes:
+        if axis.name in book.market:
+            raise _no_axis(axis.name)
     for table in ("sample", "search"):
-        for key in book.market.keys() & set(getattr(file, table) or ()):
-            raise _no_axis(key, table)
+        if varied := book.market.keys() & set(getattr(file, table) or ()):
+            raise _no_axis(min(varied), table)
     if stated.quotes:
         unstressed(axes, shared)
     return book, shared, {ATTACHMENT: content}

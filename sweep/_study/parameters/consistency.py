@@ -72,7 +72,8 @@ def check_study(study: Study) -> None:
         if first and (all(found) or not study.varied.keys() & {"valuation_date", "maturity"}):
             with _in_case(study, case if study.resolved["cases"] else None):
                 raise first
-    for key in sorted(idle.keys() - used):
+    if without_effect := idle.keys() - used:
+        key = min(without_effect)
         raise InputError(key, f"would have no effect: it needs {idle[key]}")
 
 

@@ -84,8 +84,11 @@ class Box:
             n_assets = int(spans["n_assets"].stop)
         box = cls(tuple(_range(key, span, n_assets, floor) for key, span in spans.items()))
         keys = [key for each in box.ranges for key in each.keys]
-        for key in (key for key in spans if keys.count(key) > 1):
-            raise InputError(key, "has a range of its own and one through each = true: remove one of them")
+        for key in spans:
+            if keys.count(key) > 1:
+                raise InputError(
+                    key, "has a range of its own and one through each = true: remove one of them"
+                )
         return box
 
     @property

@@ -115,7 +115,8 @@ def case_table(
         table = fixed_table({"history": stated["history"]} | dict(case), around)
         return {key: value for key, value in table.items() if key in case or value != base.get(key)}
     again = {key: stated[key] for key in (*MATRICES, *CURVES) if is_table(stated.get(key))}
-    again |= {key: stated[key] for key in ("history",) if key in stated}
+    if "history" in stated:
+        again["history"] = stated["history"]
     table = fixed_table(again | dict(case), around)
     names, theirs = table.get("asset_names", []), base.get("asset_names", [])
     by_name = [
@@ -137,10 +138,10 @@ def _weighs_others(table: Mapping[str, Any], around: Surroundings) -> bool:
 
 def overlay(base: Mapping[str, Any], case: Mapping[str, Any]) -> dict[str, Any]:
     """A case over the base. A case that says a thing the other way drops the base's way of saying it."""
-    dropped = {rival for key in case for rival in rivals(key)}
+    replaced = {rival for key in case for rival in rivals(key)}
     if case.keys() & VOLATILITIES and not base.keys() & VOLATILITIES:
-        dropped.add("smile")
-    return {key: value for key, value in base.items() if key not in dropped} | dict(case)
+        replaced.add("smile")
+    return {key: value for key, value in base.items() if key not in replaced} | dict(case)
 
 
 def _place_columns(table: dict[str, Any]) -> None:
