@@ -34,8 +34,8 @@ from sweep._engine.planning.backlog import Backlog
 from sweep._engine.planning.plan import plan
 from sweep._engine.pricers.resolve import resolve
 from sweep._engine.progress import Meter
-from sweep._engine.work.references import Market, Part, References, Round
-from sweep._engine.work.tasks import Order, Report
+from sweep._engine.work.references import MarketReference, References, Round, RoundPart
+from sweep._engine.work.tasks import Order, OrderResult
 from sweep._study.scenarios.batches import Points, scenarios
 from sweep._study.study_file.load import load
 from testbed.processes import Processes
@@ -57,24 +57,26 @@ def work(job: Job, seconds: float) -> None:
     time.sleep(seconds)
 
 
-def run_spans(job: Job, order: Order) -> Report:
+def run_spans(job: Job, order: Order) -> OrderResult:
     if job.run is None:
         work(job, seconds := sum(order.spans.values()))
-        return Report(dict.fromkeys(order.spans, False), seconds=seconds)
+        return OrderResult(dict.fromkeys(order.spans, False), seconds=seconds)
     work(job, 0.0)
     (span,) = order.spans
-    state = order.state or References(span, {"market": Market(job.run)})
+    state = order.state or References(span, {"market": MarketReference(job.run)})
     run = state.markets["market"].run
     if order.state:
         run.absorb(
             [np.ones((len(cells), sum(len(c.replicates) for c in chunks), 1)) for cells, chunks in run._round]
         )
     if not run.wanted():
-        return Report({span: False})
-    return Report(state=state, rounds=[Round(span, "market", run, list(run.wanted()), run.round_seconds())])
+        return OrderResult({span: False})
+    return OrderResult(
+        state=state, rounds=[Round(span, "market", run, list(run.wanted()), run.round_seconds())]
+    )
 
 
-def run_part(job: Job, part: Part) -> None:
+def run_part(job: Job, part: RoundPart) -> None:
     work(job, part.seconds)
 
 

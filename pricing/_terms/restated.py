@@ -26,7 +26,7 @@ def with_leg_inputs(batch: Batch, forwards: Array, volatilities: Array) -> Batch
     return batch
 
 
-def with_past(batch: Batch, past: Literal["dropped", "zero", "forward"]) -> Batch | None:
+def with_past(batch: Batch, past: Literal["omitted", "zero", "forward"]) -> Batch | None:
     """With the past fixings out of the averages, or at another price. None if there are none."""
     fixings = _fixings(batch)
     if not fixings.past.any():

@@ -23,7 +23,7 @@ COLUMNS = ["variable", "pricer", "cells", "moved", "largest", "largest_at", "sta
 
 
 @dataclass
-class Row:
+class Changes:
     cells: int = 0
     moved: int = 0
     largest: float = 0.0
@@ -69,8 +69,8 @@ def diff(
     unmatched += _only("quantity", "first", [name for name in quantities(a) if name not in names])
     unmatched += _only("quantity", "second", [name for name in quantities(b) if name not in names])
     references = ["reference", *(f"{name}_reference" for name in names[1:])] if reference else []
-    rows = {(name, label): Row() for name in names for label in first.pricers}
-    rows |= {(name, ""): Row() for name in references}
+    rows = {(name, label): Changes() for name in names for label in first.pricers}
+    rows |= {(name, ""): Changes() for name in references}
     beyond_noise = False
     for slab in first.slabs(weight=2 * len(first.index.get("asset", [0]))):
         other = Slab(
@@ -126,7 +126,9 @@ class _Pair:
         read = Slab.shared if shared else Slab.read
         return read(self.slab, name), self.align(read(self.other, name))
 
-    def count(self, rows: list[Row], old: NDArray[Any], new: NDArray[Any], live: NDArray[np.bool_]) -> None:
+    def count(
+        self, rows: list[Changes], old: NDArray[Any], new: NDArray[Any], live: NDArray[np.bool_]
+    ) -> None:
         changed = live & (old != new)
         codes = np.broadcast_to(np.nan_to_num(old * len(STATUSES) + new).astype(int), changed.shape)
         for row, its_codes, its_changed in zip(rows, codes, changed, strict=True):
@@ -136,7 +138,12 @@ class _Pair:
                 row.changes[f"{STATUSES[before]} -> {STATUSES[after]}"] += int(count)
 
     def compare(
-        self, rows: list[Row], old: NDArray[Any], new: NDArray[Any], live: NDArray[np.bool_], tolerance: float
+        self,
+        rows: list[Changes],
+        old: NDArray[Any],
+        new: NDArray[Any],
+        live: NDArray[np.bool_],
+        tolerance: float,
     ) -> None:
         with np.errstate(invalid="ignore"):
             change = np.where(np.isnan(old) != np.isnan(new), np.inf, np.nan_to_num(new - old))
@@ -152,7 +159,7 @@ class _Pair:
                 row.largest, row.number = float(its_change[at]), int(numbers[at])
 
 
-def _record(region: Region, row: Row) -> tuple[Any, ...]:
+def _record(region: Region, row: Changes) -> tuple[Any, ...]:
     at = None
     if row.number >= 0:
         at = {name: values.tolist()[0] for name, values in region.locate(np.array([row.number])).items()}

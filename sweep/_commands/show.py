@@ -24,13 +24,13 @@ def show(
     from sweep._present.tables.output import say
     from sweep._present.tables.scenario import scenario
     from sweep._study.stored.reopen import open as open_store
-    from sweep._study.stored.single_scenario import pick
+    from sweep._study.stored.single_scenario import single_scenario
 
     if out is not None and (out.exists() or not out.parent.is_dir()):
         raise StudyError(
             f"--out: {out} {'is already there' if out.exists() else 'is in no folder that exists'}"
         )
-    cell, study = pick(open_store(store), where or [])
+    cell, study = single_scenario(open_store(store), where or [])
     for key, value in study["base"].items():
         if key == "futures":
             value = f"a table of {len(value):,} contracts"

@@ -1,4 +1,4 @@
-"""The driver's loop: it keeps a bounded window of tasks in flight until every wanted block is written."""
+"""The driver's loop: it keeps a bounded number of tasks in flight until every wanted block is written."""
 
 import dataclasses
 import math
@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from store._for_sweep import Span
-from sweep._engine.executors.in_flight import Window, WorkerDied
+from sweep._engine.executors.in_flight import Executor, WorkerDied
 from sweep._engine.planning.backlog import Backlog
 from sweep._engine.progress import Meter
 from sweep._engine.work.job import Job
-from sweep._engine.work.references import Part
-from sweep._engine.work.tasks import Order, Report, check_blocks, gather_block, run_part, run_spans
+from sweep._engine.work.references import RoundPart
+from sweep._engine.work.tasks import Order, OrderResult, check_blocks, gather_block, run_part, run_spans
 from sweep._errors import RunError
 
 SHORTEST_TASK, LONGEST_TASK = 0.25, 20.0
@@ -74,7 +74,7 @@ class Dispatcher:
         for number in backlog.begun:
             self._block(number).new += 1
 
-    def run(self, pool: Window, patience: float = math.inf) -> bool:
+    def run(self, pool: Executor, patience: float = math.inf) -> bool:
         """Says whether all is done. It stops early, between tasks, if the rest would take over `patience`."""
         looked = -math.inf
         try:
@@ -136,7 +136,7 @@ class Dispatcher:
         else:
             task.settle(task.argument, result)
 
-    def _spans_done(self, order: Order, report: Report) -> None:
+    def _spans_done(self, order: Order, report: OrderResult) -> None:
         planned = self._backlog.plan
         self.computed += report.computed
         self.reused += report.reused
@@ -170,7 +170,7 @@ class Dispatcher:
         count, threads = math.ceil(seconds / self._length), self._breadth
         return count if 2 * count <= threads else threads * math.ceil(count / threads - 0.25)
 
-    def _part_done(self, part: Part, _: None) -> None:
+    def _part_done(self, part: RoundPart, _: None) -> None:
         waiting, credited = self._waiting[part.span], self._credit.get(part.span, 0.0)
         credit = min(part.seconds, (waiting.order.spans[part.span] - credited) / 4)  # never all, until it is
         self._credit[part.span] = credited + credit

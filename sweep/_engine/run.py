@@ -15,7 +15,7 @@ import store
 from store._for_sweep import StoreReader, StoreWriter
 from sweep._engine.destination import Destination
 from sweep._engine.dispatch import Dispatcher
-from sweep._engine.executors.in_flight import InProcess, Window
+from sweep._engine.executors.in_flight import Executor, InProcess
 from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.pricers.resolve import resolve
@@ -147,7 +147,7 @@ def _stores_at(writer: StoreWriter, study: Study, pricers: tuple[Pricer, ...]) -
     return [each for each in (current, current and writer.successor()) if each]
 
 
-def dispatch(dispatcher: Dispatcher, pool: Window | None, new_pool: Callable[[], Window]) -> None:
+def dispatch(dispatcher: Dispatcher, pool: Executor | None, new_pool: Callable[[], Executor]) -> None:
     """Do all of its work on `pool`; without one, here if that is quick and otherwise on a new one."""
     if pool is not None or not dispatcher.run(InProcess(), IN_PROCESS_SECONDS):
         dispatcher.run(new_pool() if pool is None else pool)
@@ -162,7 +162,7 @@ def opened(writer: StoreWriter) -> xr.Dataset:
 
 def pools(
     stack: contextlib.ExitStack, writer: StoreWriter, job: Job, choice: tuple[Any, ...]
-) -> Callable[[], Window]:
+) -> Callable[[], Executor]:
     """A source of pools on one cluster, which is started and checked when the first is asked for."""
     client, scheduler, _, cluster, _ = choice
 
@@ -176,7 +176,7 @@ def pools(
         check_workers(found, job.fault)
         return found
 
-    def new_pool() -> Window:
+    def new_pool() -> Executor:
         from sweep._engine.executors.pool import Pool
 
         return Pool(connected(), fixed=client is None and scheduler is None and cluster is None)

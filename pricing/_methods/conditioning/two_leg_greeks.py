@@ -100,11 +100,11 @@ class _Chain:
     def gamma(self, whole: bool) -> Array:
         """With one term in each leg, a spot moves the legs' forwards and nothing else."""
         batch, (first, second) = self.batch, spot_slopes(self.batch)
-        moves, bends = (
+        moves, curvatures = (
             by_asset(self.member.astype(float), slopes) for slopes in (first, second)
         )  # (M, 2, n)
         held = self.exercised * (self.sizes * [1, -1])[:, None]  # (M, K, 2): dV / d ln F
-        own = (held[..., None] * bends[:, None]).sum(axis=2)
+        own = (held[..., None] * curvatures[:, None]).sum(axis=2)
         pulled = (self.density[..., None] * moves[:, None, None]).sum(axis=3)  # (M, K, 2, n)
         factor = np.where(self.unmerged, batch.discount, np.nan)[:, None, None]
         if not whole:

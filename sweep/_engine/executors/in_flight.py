@@ -1,4 +1,4 @@
-"""A window of tasks in flight, and the one for studies too small to be worth a cluster."""
+"""What an executor of tasks offers, and the one for studies too small to be worth a cluster."""
 
 import queue
 import threading
@@ -12,7 +12,7 @@ class WorkerDied(Exception):
     """Several workers died while they had this task, or one was paused for lack of memory."""
 
 
-class Window(Protocol):
+class Executor(Protocol):
     """Tasks in flight, each under a tag of the caller's."""
 
     threads: int

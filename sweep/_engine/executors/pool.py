@@ -34,7 +34,7 @@ log = logging.getLogger("sweep")
 
 
 class Pool:
-    """A `Window` on a Dask cluster. A `fixed` one keeps the number of its threads."""
+    """An `Executor` on a Dask cluster. A `fixed` one keeps the number of its threads."""
 
     def __init__(self, client: Client, fixed: bool = False) -> None:
         self._client, self._fixed = client, fixed

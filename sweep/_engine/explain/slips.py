@@ -14,8 +14,8 @@ from sweep._engine.explain.repricing import Formula, Markets, Repricer
 from sweep._study.book.book import Book
 
 VISIBLE = 10  # times its slack: a price below that is zero, which too many slips give
-PASTS: dict[Literal["dropped", "zero", "forward"], str] = {
-    "dropped": "the average of the fixings to come, without the past ones",
+PASTS: dict[Literal["omitted", "zero", "forward"], str] = {
+    "omitted": "the average of the fixings to come, without the past ones",
     "zero": "the price with past fixings of zero",
     "forward": "the price with past fixings at today's forward",
 }

@@ -16,7 +16,7 @@ import numpy as np
 
 from pricing._for_sweep import Array
 from store._for_sweep import StoreWriter
-from sweep._engine.executors.in_flight import Window, WorkerDied
+from sweep._engine.executors.in_flight import Executor, WorkerDied
 from sweep._engine.executors.versions import versions
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.search.climb import Climb, distinct
@@ -54,7 +54,9 @@ class Brief:
         return hashlib.sha256(json.dumps([self.resolved, records, self.versions]).encode()).hexdigest()
 
 
-def find(study: Study, pricers: Sequence[Pricer], pool: Window, writer: StoreWriter, progress: bool) -> Study:
+def find(
+    study: Study, pricers: Sequence[Pricer], pool: Executor, writer: StoreWriter, progress: bool
+) -> Study:
     """The study with the worst scenarios found as its samples. An interrupted search goes on where it was."""
     search = Search.of(study)
     brief = Brief(study.resolved, study.attachments, tuple(pricers), versions(tuple(pricers)))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pricing import InputError
 from store import StoreError
 from store._for_sweep import StoreWriter
-from sweep._engine.executors.in_flight import Window
+from sweep._engine.executors.in_flight import Executor
 from sweep._engine.pricers.pricer import Pricer
 from sweep._engine.provenance import attributes, difference
 from sweep._engine.search.find import find, with_found
@@ -20,7 +20,7 @@ def searched(
     study: Study,
     pricers: Sequence[Pricer],
     writer: StoreWriter,
-    new_pool: Callable[[], Window],
+    new_pool: Callable[[], Executor],
     *,
     overwrite: bool,
     update: bool,

@@ -24,7 +24,7 @@ _OF_THE_MACHINE = (OSError, MemoryError, ImportError, SystemError)
 
 
 @dataclass(frozen=True)
-class Part:
+class RoundPart:
     """Some blocks of paths of one market's round."""
 
     span: Span  # that waits for it
@@ -53,16 +53,16 @@ class Round:
     missing: list[int]  # blocks of paths
     seconds: float  # estimated, for those
 
-    def parts(self, count: int) -> Iterator[Part]:
+    def parts(self, count: int) -> Iterator[RoundPart]:
         """About `count` parts of equal length; more where saved ones lie between."""
         for share in np.array_split(self.missing, min(count, len(self.missing))):
             for some in np.split(share, np.flatnonzero(np.diff(share) > 1) + 1):
                 seconds = self.seconds * len(some) / len(self.missing)
-                yield Part(self.span, self.market, self.run, range(some[0], some[-1] + 1), seconds)
+                yield RoundPart(self.span, self.market, self.run, range(some[0], some[-1] + 1), seconds)
 
 
 @dataclass
-class Market:
+class MarketReference:
     """One market's reference: running, finished with an estimate, or ended by an error."""
 
     run: Run | None = None
@@ -77,15 +77,15 @@ class References:
     """The state of a span's references, which passes from one of its tasks to the next."""
 
     span: Span
-    markets: dict[str, Market] = field(default_factory=dict)
+    markets: dict[str, MarketReference] = field(default_factory=dict)
 
     def advance(
         self, row: int, batch: Batch, settings: Settings, writer: StoreWriter, longest: Callable[[], float]
-    ) -> Market | Round:
+    ) -> MarketReference | Round:
         """Take a market to its end, or to a round that would take over `longest()` seconds."""
         columns = hashlib.sha256(batch.strikes.tobytes() + batch.put.tobytes()).hexdigest()[:12]
         name = f"{self.span.start + row}-{columns}"
-        market = self.markets.setdefault(name, Market())
+        market = self.markets.setdefault(name, MarketReference())
         try:
             if not (market.run or market.estimate or market.error):
                 market.run, market.seconds = timed(lambda: Run(batch, settings))
@@ -132,7 +132,7 @@ def _saved(writer: StoreWriter, number: int, market: str, wanted: range) -> dict
     return found
 
 
-def record(market: Market, cells: Cells, row: int, columns: Indices) -> None:
+def record(market: MarketReference, cells: Cells, row: int, columns: Indices) -> None:
     """Put a finished market's reference in its cells."""
     if (estimate := market.estimate) is None:
         cells.status(REFERENCE)[row, columns] = Status.FAILED

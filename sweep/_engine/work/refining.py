@@ -11,7 +11,7 @@ from pricing import Status
 from store._for_sweep import Piece, StoreReader, StoreWriter
 from sweep._engine.refinement.targets import Targets, runs, status_under
 from sweep._engine.work.cells import REFERENCE, REFINED, Cells
-from sweep._engine.work.references import Market, References, Round, record
+from sweep._engine.work.references import MarketReference, References, Round, record
 from sweep._errors import RunError
 from sweep._study.scenarios.batches import Indices
 from sweep._study.study import Study
@@ -57,7 +57,7 @@ class Refiner:
             cells.note(REFERENCE, {(Status.IMPRECISE, "its paths did not reach the tolerance"): imprecise})
         return cells
 
-    def _record(self, market: Market, cells: Cells, row: int, columns: Indices) -> None:
+    def _record(self, market: MarketReference, cells: Cells, row: int, columns: Indices) -> None:
         """A reference that fails on more paths stays as it was."""
         if (estimate := market.estimate) is None or (estimate.status != Status.OK).any():
             return

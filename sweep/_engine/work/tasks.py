@@ -13,7 +13,7 @@ from sweep._engine.pricers.sandbox import measure_safely
 from sweep._engine.work.cells import REFERENCE, Cells
 from sweep._engine.work.compiling import working_time
 from sweep._engine.work.job import Job, Session
-from sweep._engine.work.references import Part, References, Round, record
+from sweep._engine.work.references import References, Round, RoundPart, record
 from sweep._engine.work.threads import one_thread
 from sweep._engine.work.warm_up import warm_up
 from sweep._study.scenarios.batches import Group, Invalid, scenarios
@@ -36,7 +36,7 @@ class Order:
 
 
 @dataclass
-class Report:
+class OrderResult:
     """What became of an order's spans: saved, `left` for lack of time, or waiting for `rounds`."""
 
     saved: dict[Span, bool] = field(default_factory=dict)  # with whether that finished the block
@@ -48,9 +48,9 @@ class Report:
     seconds: float = 0.0
 
 
-def run_spans(job: Job, order: Order) -> Report:
+def run_spans(job: Job, order: Order) -> OrderResult:
     """Compute and save as much of an order as fits in its time, and at least one market."""
-    session, report, start = job.open(), Report(), working_time()
+    session, report, start = job.open(), OrderResult(), working_time()
     patience = max(OVERRUN * order.length, LEAST_PATIENCE)
 
     def in_time() -> bool:
@@ -86,7 +86,7 @@ def run_spans(job: Job, order: Order) -> Report:
     return report
 
 
-def run_part(job: Job, part: Part) -> None:
+def run_part(job: Job, part: RoundPart) -> None:
     writer = job.open().writer
     with one_thread():
         arrays = part.compute()
@@ -105,7 +105,12 @@ def check_blocks(job: Job, numbers: Sequence[int]) -> list[int]:
 
 
 def _step(
-    job: Job, session: Session, state: References, apart: bool, longest: Callable[[], float], report: Report
+    job: Job,
+    session: Session,
+    state: References,
+    apart: bool,
+    longest: Callable[[], float],
+    report: OrderResult,
 ) -> Cells | None:
     """The results of the span of `state`; None if it has to wait for rounds, which the report then names."""
     if job.refining:

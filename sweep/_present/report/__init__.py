@@ -10,7 +10,7 @@ from store import StoreError
 from store._for_sweep import Where, gather, replacing
 from sweep._present.report.charts import charts_of
 from sweep._present.report.figures import require_matplotlib, write_figures
-from sweep._present.report.markup import Heading
+from sweep._present.report.markup import Subheading
 from sweep._present.report.page import page
 from sweep._present.report.validation import validation_report
 from sweep._present.report.workbook import require_openpyxl, write_workbook
@@ -68,7 +68,7 @@ def write_validation(
         _write(out, validation_report(dataset, checked, origin, explained, where, PAGE_ROWS).page())
         return
     report = validation_report(dataset, checked, origin, explained, where, SHEET_ROWS)
-    opening = [Heading(report.title), report.scope, *report.sections["Verdict"]]
+    opening = [Subheading(report.title), report.scope, *report.sections["Verdict"]]
     trades = [] if explained is None else [explained]
     with replacing(out) as draft:
         write_workbook(draft, {**report.sections, "Verdict": opening, "Trades": trades})

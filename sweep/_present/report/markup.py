@@ -24,7 +24,7 @@ class Html(str):
     __slots__ = ()
 
 
-class Heading(str):
+class Subheading(str):
     __slots__ = ()
 
 
@@ -90,7 +90,7 @@ def _block(part: Part) -> str:
             return facts(part)
         case Html():
             return part
-        case Heading():
+        case Subheading():
             return f"<h3>{prose(part)}</h3>"
         case Caveat():
             return items([part], "caveats")

@@ -140,17 +140,17 @@ def _appendix(region: Region, advice: list[str]) -> list[Part]:
     parts: list[Part] = []
     for title, texts in {"Warnings about the input": region.recorded("warnings"), "Advice": advice}.items():
         if texts:
-            parts += [markup.Heading(title), *dict.fromkeys(texts)]
+            parts += [markup.Subheading(title), *dict.fromkeys(texts)]
     for entry in region.recorded("account"):
         facts = {
             "Read": ", ".join(map(column_in_words, entry["columns"])),
             "Left unread": ", ".join(entry["left_out"]),
         }
         title = f"What was read from {entry['file']} ({counted(entry['rows'], 'rows')})"
-        parts += [markup.Heading(title), facts, *entry.get("summary", [])]
+        parts += [markup.Subheading(title), facts, *entry.get("summary", [])]
     if smiles := smiles_section(region):
         parts.append(Html(f"<h3>The smiles and their fits</h3>{smiles}"))
-    return [*parts, markup.Heading("The store"), *provenance.provenance(region)]
+    return [*parts, markup.Subheading("The store"), *provenance.provenance(region)]
 
 
 def _plots(found: Validation) -> Chart | None:

@@ -66,7 +66,7 @@ def _rows(parts: Iterable[markup.Part | pd.DataFrame]) -> Iterator[Row]:
         elif isinstance(part, dict):
             yield from (([name, value], False) for name, value in part.items() if value)
         elif part and not isinstance(part, markup.Html):
-            yield [str(part)], isinstance(part, markup.Heading | markup.Verdict)
+            yield [str(part)], isinstance(part, markup.Subheading | markup.Verdict)
 
 
 def _table(table: Table) -> Iterator[Row]:

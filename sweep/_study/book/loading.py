@@ -9,7 +9,7 @@ from pricing import InputError
 from sweep._study.book.book import ATTACHMENT, Book
 from sweep._study.book.reading import read_book
 from sweep._study.book.stress import unstressed
-from sweep._study.parameters.consistency import check_study, doubts_of
+from sweep._study.parameters.consistency import check_study, unit_warnings_of
 from sweep._study.parameters.declared import GENERATOR, MATRICES, element
 from sweep._study.scenarios.axes import Axis, grid_axis
 from sweep._study.study import Study
@@ -56,14 +56,14 @@ def book_of(
 
 
 def check_book(study: Study) -> None:
-    """Check the study on one of its trades, and doubt the figures of them all."""
+    """Check the study on one of its trades, and warn of unlikely units in any of them."""
     assert study.book is not None
     with taking_notes():
         check_study(study)
     numbers = {key: values for key, values in study.varied.items() if values.dtype.kind == "f"}
     whole = study.given({}) | study.book.market | numbers | {"maturity": study.book["maturity"]}
-    for doubt in doubts_of(whole):
-        warn(doubt)
+    for message in unit_warnings_of(whole):
+        warn(message)
 
 
 @contextlib.contextmanager

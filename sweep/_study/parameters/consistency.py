@@ -61,8 +61,8 @@ def check_study(study: Study) -> None:
                 _check_matrices(values)
                 _check_existence(study, DEFAULTS | given)
                 faults.setdefault(stratum.get("case", 0), []).append(_fault_in_dates(study, values, numbers))
-                for doubt in doubts_of(values | numbers):
-                    warn(doubt)
+                for message in unit_warnings_of(values | numbers):
+                    warn(message)
         ignored = dict(unused(values))
         idle |= {key: need for key, need in ignored.items() if key in given}
         used |= given.keys() - ignored.keys()
@@ -77,7 +77,7 @@ def check_study(study: Study) -> None:
         raise InputError(key, f"would have no effect: it needs {idle[key]}")
 
 
-def doubts_of(values: Mapping[str, Any]) -> list[str]:
+def unit_warnings_of(values: Mapping[str, Any]) -> list[str]:
     """A message for each parameter that looks like percent or days. Values may be arrays of any shape."""
     ignored, normal = dict(unused(DEFAULTS | dict(values))), values.get("model") == "normal"
     found = unit_warnings({key: value for key, value in values.items() if key not in ignored}, normal)

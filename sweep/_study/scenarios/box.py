@@ -23,7 +23,7 @@ MOST_PAIRED_ASSETS = 30
 
 
 @dataclass(frozen=True)
-class Range:
+class ParameterRange:
     """One parameter's range, and the keys that it sets: its own, or one for each of its elements."""
 
     key: str
@@ -69,7 +69,7 @@ class Range:
 
 @dataclass(frozen=True)
 class Box:
-    ranges: tuple[Range, ...]
+    ranges: tuple[ParameterRange, ...]
 
     @classmethod
     def of(cls, table: Mapping[str, Any], n_assets: int) -> "Box":
@@ -112,7 +112,7 @@ class Box:
             shares.append((scale(values) - low) / (high - low))
         return np.concatenate(shares, axis=1)
 
-    def _values(self, unit: Array) -> list[tuple[Range, NDArray[Any]]]:
+    def _values(self, unit: Array) -> list[tuple[ParameterRange, NDArray[Any]]]:
         parts = np.split(unit, np.cumsum([each.dimensions for each in self.ranges])[:-1], axis=1)
         return [(each, each.values(part)) for each, part in zip(self.ranges, parts, strict=True)]
 
@@ -132,21 +132,21 @@ def _span(key: str, given: Any) -> Side:
     return span
 
 
-def _range(key: str, span: Side, n_assets: int, floor: float) -> Range:
+def _range(key: str, span: Side, n_assets: int, floor: float) -> ParameterRange:
     if not span.each:
-        return Range(key, span, (key,))
+        return ParameterRange(key, span, (key,))
     keys = _elements(key, min(n_assets, MOST_PAIRED_ASSETS + 1) if INDEXED[key] == 2 else n_assets)
     if not keys:
         raise InputError(key, f"each = true needs at least {INDEXED[key]} assets: give weights or n_assets")
     if INDEXED[key] == 2:
         limits.within(key, n_assets, MOST_PAIRED_ASSETS, "assets with each pair on its own")
     if key not in MATRICES:
-        return Range(key, span, keys)
+        return ParameterRange(key, span, keys)
     if (best := _best_eigenvalue(span, n_assets)) <= floor + 1e-6:
         raise InputError(
             key, f"{n_assets} assets in this range have a least eigenvalue of {best:.3g} at best: widen it"
         )
-    return Range(key, span, keys, n_assets, floor)
+    return ParameterRange(key, span, keys, n_assets, floor)
 
 
 def _elements(key: str, n_assets: int) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from sweep._study.parameters.declared import DEFAULTS
 from sweep._study.stored.reopen import stored_study
 
 
-def pick(dataset: xr.Dataset, conditions: Sequence[str]) -> tuple[xr.Dataset, dict[str, Any]]:
+def single_scenario(dataset: xr.Dataset, conditions: Sequence[str]) -> tuple[xr.Dataset, dict[str, Any]]:
     """The results of the one scenario that meets the conditions, and the study of that scenario alone."""
     study = stored_study(dataset)
     chosen = select(dataset, list(conditions))

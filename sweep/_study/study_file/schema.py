@@ -16,7 +16,7 @@ TABLES = ("base", "grid", "sample", "search", "cases", "book", "reference", "tim
 TOP_KEYS = ("methods", "greeks", "name", "seed", "timeout", "strict")
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
@@ -25,7 +25,7 @@ def key_of(default: Any, meaning: str, **limits: Any) -> Any:
     return Field(default, description=meaning, **limits)
 
 
-class Interval(Table):
+class Interval(TomlTable):
     start: float = key_of(..., "The first value.")
     stop: float = key_of(..., "The last value.")
     log: bool = key_of(False, "Space the values geometrically.")
@@ -42,7 +42,7 @@ class Side(Interval):
     each: bool = key_of(False, "Draw each asset or pair on its own.")
 
 
-class Reference(Table):
+class Reference(TomlTable):
     engine: str = key_of("conditional", "Or `plain`, or `none` for a study of times alone.")
     tolerance: float | None = key_of(None, "The standard error to reach, in price units; by default 1e-4.")
     rel_tolerance: float | None = key_of(
@@ -52,13 +52,13 @@ class Reference(Table):
     paths: Whole | None = key_of(None, "Instead of a tolerance: the exact number of paths.")
 
 
-class Timing(Table):
+class Timing(TomlTable):
     repeats: Whole = key_of(
         0, "Store `latency`, the median of so many timings of an option.", ge=0, le=100_000
     )
 
 
-class TableFile(Table):
+class TableFile(TomlTable):
     """Any table may be given so, in place of its path alone."""
 
     file: Any = key_of(..., "A CSV, Excel or Parquet file, or in Python a DataFrame.")
@@ -71,7 +71,7 @@ class History(TableFile):
     periods_per_year: float | None = key_of(None, "By default, told from the dates.", gt=0)
 
 
-class BookTable(Table):
+class BookTable(TomlTable):
     # A store's study has the trades as an attachment.
     trades: Any = key_of(None, "A CSV, Excel or Parquet file, or in Python a DataFrame.")
     quotes: Words = key_of([], "Columns of prices; each becomes a pricer of that name.")
@@ -84,7 +84,7 @@ class BookTable(Table):
     day_first: bool | None = key_of(None, "Whether `03/04/2027` is in April, if no date in the table tells.")
 
 
-class StudyFile(Table):
+class StudyFile(TomlTable):
     name: str | None = key_of(None, "The study's name; by default the file's.")
     seed: Whole = key_of(0, "For the reference, `mc`, random correlations and `[sample]`.", ge=0)
     methods: Any = key_of(

@@ -17,14 +17,14 @@ from sweep._study.scenarios.axes import Axis, sample_axis, sobol
 from sweep._study.scenarios.box import Box
 from sweep._study.study import Study, count_assets
 from sweep._study.study_file.fixed_parameters import under
-from sweep._study.study_file.schema import Table, Whole, key_of, parse
+from sweep._study.study_file.schema import TomlTable, Whole, key_of, parse
 
 ERRORS = ("absolute", "relative", "bp", "estimate")
 YARDSTICKS = ("auto", "reference")
 MOST_SEARCHES = 20_000
 
 
-class Goal(Table):
+class Goal(TomlTable):
     """The keys of ``[search]`` that are not ranges."""
 
     evaluations: Whole = key_of(20_000, "Scenarios tried for each method.", ge=100, le=10**9)
