@@ -55,7 +55,7 @@ def check(
     options["allow_missing"] = allow_missing
     frames = []
     for name in names(quantity):
-        question = options | {"pricer": pricer, "tolerance": tolerance, "quantity": name}
+        question: dict[str, Any] = options | {"pricer": pricer, "tolerance": tolerance, "quantity": name}
         if tighten:
             from sweep._engine.refinement.in_memory import refined
 
