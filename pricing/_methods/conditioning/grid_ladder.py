@@ -31,7 +31,7 @@ GRIDS = (
 )
 
 # The change is multiplied by the sum of these three, of which two are per unit of:
-LEAST_MULTIPLE = 0.9
+LEAST_MULTIPLE = 0.6  # covers 99.1% in the fit; 0.9 covers all, but sends easy markets to sampling
 VARIANCE_MULTIPLE = 0.7  # the largest log variance
 REMAINDER_MULTIPLE = 1.3  # the size of the factors that are left, over that of the newest
 # The share of the change before that still counts:
