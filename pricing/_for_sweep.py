@@ -2,12 +2,14 @@
 
 from pricing._contracts.leg import in_leg
 from pricing._cost import Size
-from pricing._dates import Calendar
 from pricing._features import features
 from pricing._fields import PSD_TOLERANCE, Spec, common_size, require, without_percent
 from pricing._greeks.bumps import GREEKS, PER_ASSET
 from pricing._greeks.differences import sensitivities
-from pricing._labels import align, checked_names
+from pricing._input.dates import Calendar
+from pricing._input.labels import align, checked_names
+from pricing._input.months import period_days
+from pricing._input.unit_warnings import unit_warnings
 from pricing._method import SMILE, Method, Quotes
 from pricing._models.base import Model
 from pricing._models.futures.table import FuturesTable, commodity_in
@@ -15,7 +17,6 @@ from pricing._models.registry import MODELS
 from pricing._models.registry import VERSIONS as MODEL_VERSIONS
 from pricing._models.smiles.quotes import point_of
 from pricing._models.smiles.shapes import implied_stdevs
-from pricing._months import period_days
 from pricing._numerics.compiled import turn_to_compile
 from pricing._reference.carrying_over import carried_over
 from pricing._reference.run import Estimate, Run
@@ -32,7 +33,6 @@ from pricing._terms.rolls import count_contracts
 from pricing._terms.smiles import beyond_quotes
 from pricing._terms.strip import parts_of
 from pricing._types import Array, Codes, Indices, Mask, suggest
-from pricing._unit_warnings import unit_warnings
 
 __all__ = [
     "ARGUMENTS",

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing._dates import FREQUENCIES, Calendar, as_day, as_days
 from pricing._fields import Spec, common_size, require
-from pricing._months import checked_delivery, period_days
+from pricing._input.dates import FREQUENCIES, Calendar, as_day, as_days
+from pricing._input.months import checked_delivery, period_days
 from pricing._types import Array, InputError, Numbers, choose, suggest
 
 SPECS = {

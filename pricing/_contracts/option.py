@@ -8,11 +8,11 @@ import numpy as np
 
 from pricing._contracts.leg import Leg, Schedule, checked_legs, schedules
 from pricing._contracts.strip import Strip, strip_of
-from pricing._dates import NO_CALENDAR, Calendar, day_count_of
 from pricing._fields import Spec, common_size, lazy, require
-from pricing._labels import PLAIN, align, checked_names
+from pricing._input.dates import NO_CALENDAR, Calendar, day_count_of
+from pricing._input.labels import PLAIN, align, checked_names
+from pricing._input.unit_warnings import unit_warnings
 from pricing._types import Array, InputError, Numbers, choose
-from pricing._unit_warnings import unit_warnings
 
 KINDS = ("call", "put")
 _SIGNED, _MATURITY = Spec(1), Spec(0, low=0)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing._contracts.leg import Leg, Schedule, checked_legs, fixing_years, in_leg, period_of, schedule_of
-from pricing._dates import DAY, Calendar
 from pricing._fields import Spec
-from pricing._months import first_day, month_name, month_of
+from pricing._input.dates import DAY, Calendar
+from pricing._input.months import first_day, month_name, month_of
 from pricing._types import InputError, Numbers, choose, suggest
 
 STRIPS = {"monthly": 1, "quarterly": 3}

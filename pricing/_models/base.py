@@ -15,7 +15,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pricing._dates import Calendar, has_dates
 from pricing._fields import (
     PRICES,
     Spec,
@@ -27,12 +26,13 @@ from pricing._fields import (
     per_market,
     per_pair,
 )
-from pricing._labels import PLAIN, Labels, align, checked_names
+from pricing._input.dates import Calendar, has_dates
+from pricing._input.labels import PLAIN, Labels, align, checked_names
+from pricing._input.unit_warnings import unit_warnings
 from pricing._models import curves
 from pricing._models.docstrings import with_inherited_parameters
 from pricing._models.law import Law
 from pricing._types import Array, Indices, InputError, Numbers, choose
-from pricing._unit_warnings import unit_warnings
 
 FX_MODES = ("none", "quanto", "composite", "flexo")
 MOVES = {"delta": PRICES, "vega": ("volatility", "volatility_curve"), "rho": ("rate", "rate_curve")}

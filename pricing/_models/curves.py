@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricing._dates import Calendar, has_dates
 from pricing._fields import Spec, as_floats, require
+from pricing._input.dates import Calendar, has_dates
 from pricing._numerics.compiled import kernel
 from pricing._types import Array, Indices, InputError, suggest
 

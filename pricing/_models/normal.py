@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing._fields import lazy
+from pricing._input.unit_warnings import unit_warnings
 from pricing._models.law import Offer
 from pricing._models.lognormal import Geometric
 from pricing._types import Array, InputError, Mask
-from pricing._unit_warnings import unit_warnings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,8 +4,8 @@ import dataclasses
 
 from pricing._contracts.leg import SPECS
 from pricing._contracts.option import KINDS
-from pricing._dates import day_count_of
 from pricing._fields import Spec
+from pricing._input.dates import day_count_of
 from pricing._models.base import FX_MODES, Model
 from pricing._models.futures.model import Futures
 from pricing._models.futures.table import FuturesTable

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pricing._dates import has_dates
 from pricing._fields import Spec, without_percent
+from pricing._input.dates import has_dates
 from pricing._types import InputError, choose
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from pricing._contracts.leg import SPECS, as_leg, fixing_years, in_leg
 from pricing._contracts.strip import STRIPS
-from pricing._dates import Calendar, as_day, as_days, is_date
 from pricing._fields import as_floats
-from pricing._months import period_days
+from pricing._input.dates import Calendar, as_day, as_days, is_date
+from pricing._input.months import period_days
 from pricing._types import Array, InputError, choose
 
 

@@ -9,7 +9,7 @@ from pricing._contracts.leg import OF_FUTURES, Leg, Schedule, in_leg, schedules
 from pricing._contracts.option import Option
 from pricing._contracts.strip import Strip
 from pricing._fields import common_size, require
-from pricing._labels import Labels, ambiguous, meaningful, positions, reordered
+from pricing._input.labels import Labels, ambiguous, meaningful, positions, reordered
 from pricing._models.base import Model
 from pricing._models.futures.model import Futures
 from pricing._models.law import Offer

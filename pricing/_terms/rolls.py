@@ -7,11 +7,11 @@ import numpy as np
 
 from pricing._contracts.leg import Leg, Schedule, calendar_of_leg, in_leg
 from pricing._contracts.option import Option
-from pricing._dates import DAY, Calendar
+from pricing._input.dates import DAY, Calendar
+from pricing._input.months import checked_delivery
 from pricing._models.futures.contracts import FuturesContracts
 from pricing._models.futures.model import Futures
 from pricing._models.futures.table import Contract, FuturesCurve, FuturesTable
-from pricing._months import checked_delivery
 from pricing._types import InputError, suggest
 
 Piece = tuple[Contract | None, Schedule]

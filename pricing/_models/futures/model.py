@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pricing._dates import Calendar
 from pricing._fields import PSD_TOLERANCE, lazy, per_asset, require
+from pricing._input.dates import Calendar
+from pricing._input.unit_warnings import unit_warnings
 from pricing._models.futures.contracts import FuturesContracts, decay_between
 from pricing._models.futures.smiles import on_table
 from pricing._models.futures.table import Contract, FuturesTable
@@ -17,7 +18,6 @@ from pricing._models.smiles.model import WithSmiles
 from pricing._models.smiles.quotes import Smile, smiles_of
 from pricing._models.smiles.surfaces import Smiles
 from pricing._types import Array, InputError, Mask, Numbers, suggest
-from pricing._unit_warnings import unit_warnings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from pricing._input.months import checked_delivery, month_name
 from pricing._models.futures.table import Contract, FuturesTable
 from pricing._models.smiles.quotes import Smile
-from pricing._months import checked_delivery, month_name
 from pricing._types import InputError, suggest
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing._dates import DAY, Days, as_day
 from pricing._fields import as_floats, lazy
-from pricing._months import MONTH_CODES, checked_delivery, delivery_of, month_name, month_of
+from pricing._input.dates import DAY, Days, as_day
+from pricing._input.months import MONTH_CODES, checked_delivery, delivery_of, month_name, month_of
 from pricing._types import Indices, InputError, suggest
 
 COLUMNS = ("commodity", "contract", "expiry", "price", "volatility", "option_expiry", "cycle")

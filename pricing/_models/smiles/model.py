@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricing._dates import Calendar
 from pricing._fields import lazy, per_asset, require
-from pricing._labels import counted, labelled
+from pricing._input.dates import Calendar
+from pricing._input.labels import counted, labelled
 from pricing._models.base import Model
 from pricing._models.curves import FAR, Curve
 from pricing._models.law import Offer

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import ndtri
 
-from pricing._dates import Calendar, as_day, is_date
 from pricing._fields import as_floats
+from pricing._input.dates import Calendar, as_day, is_date
+from pricing._input.months import checked_delivery, month_name
 from pricing._models.smiles.svi import check_svi
-from pricing._months import checked_delivery, month_name
 from pricing._types import Array, InputError, suggest
 
 AXES = ("strike", "moneyness", "delta")

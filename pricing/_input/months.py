@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing._dates import DAY, as_day, is_date
+from pricing._input.dates import DAY, as_day, is_date
 from pricing._types import InputError
 
 MONTH_CODES = "FGHJKMNQUVXZ"
