@@ -81,7 +81,8 @@ def parts(key: str, given: Any, rank: int) -> tuple[Any, Any]:
         if type(given.axes[0]).__name__ == "RangeIndex":
             raise InputError(key, "its index only counts the rows: set the times as the index")
         return given.axes[0], given if rank and given.ndim == 2 else np.asarray(given).T
-    for name in given.keys() ^ {"times", "values"}:
+    if wrong := given.keys() ^ {"times", "values"}:
+        name = min(wrong, key=str)
         fault = (
             f"is not a key of a curve; {suggest(name, ('times', 'values'))}"
             if name in given
