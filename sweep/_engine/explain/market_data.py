@@ -185,7 +185,7 @@ def _best_formulas(
     ]
     found: dict[Formula, list[Cluster]] = {}
     for cluster, column in zip(clusters, np.transpose(scatter), strict=True):
-        for at in np.argsort(column, kind="stable")[:2]:
+        for at in np.argsort(column.round(8), kind="stable")[:2]:  # of equal formulas, the earlier
             found.setdefault(formulas[at], []).append(cluster)
     return found
 
