@@ -22,7 +22,7 @@ def table(
     pandas.DataFrame
         A row per scenario, indexed by its coordinates. The columns are ``("reference", "value")`` and
         ``("reference", "stderr")``, and for each method ``("value", method)`` and ``("error", method)``.
-        Only the errors are in `unit`.
+        The errors and the standard error are in `unit`.
     """
     scan = Scan(dataset, where, quantity, chosen_unit(unit, False))
     region, parts, rows = scan.region, [], 0
@@ -31,9 +31,10 @@ def table(
         if (rows := rows + len(cells.reference)) > MAX_ROWS:
             raise StoreError(f"a table has at most {MAX_ROWS:,} scenarios: select fewer, or export the store")
         stderr = "reference_stderr" if quantity == "price" else f"{quantity}_reference_stderr"
+        scale = np.where(np.isfinite(cells.scale), cells.scale, np.nan)  # nothing is relative to zero
         columns = {
             ("reference", "value"): cells.reference,
-            ("reference", "stderr"): cells.flat(cells.slab.shared(stderr))[0],
+            ("reference", "stderr"): cells.flat(cells.slab.shared(stderr))[0] * scale,
         }
         for name, values in (
             ("value", cells.value),
@@ -50,6 +51,8 @@ def table(
     if ladders:
         del places["strike_index"]
         places["strike"] = frame.pop("strike").to_numpy()
-    frame.index = pd.MultiIndex.from_frame(pd.DataFrame(places or {"scenario": [0]}))
+    frame.index = pd.MultiIndex.from_frame(
+        pd.DataFrame(places) if places else pd.DataFrame({"scenario": [0]})
+    )
     frame.attrs = scan.attrs()
     return frame

@@ -21,17 +21,17 @@ def paper_table(frame: pd.DataFrame, name: str, digits: int, *, errors: bool) ->
     columns = {key: [*cells, "" if at else "RMS error"] for at, (key, cells) in enumerate(keys.items())}
     reference, stderr = frame["reference", "value"], frame["reference", "stderr"]
     columns["reference"] = [*fixed(reference), ""]
-    columns["s.e."] = [formats.error(x, digits=2) for x in (*stderr, _rms(stderr))]
-    legend = [f"s.e.: the reference's standard error. The last row is the RMS {ranking.subject(frame)}."]
+    columns["s.e."] = [formats.error(x, unit, digits=2) for x in (*stderr, _rms(stderr))]
+    subject = ranking.subject(frame)
+    standard = subject.replace("error", "standard error")
+    legend = [f"s.e.: the reference's {standard}. The last row is the RMS {subject}."]
     priced = frame["value"].columns[frame["value"].notna().any()]
     for method in priced:
         error = frame["error", method]
         in_unit = [formats.error(x, unit, signed=True) for x in error]
         cells = in_unit if errors else fixed(frame["value", method])
         rms, known = formats.error(_rms(error), unit), error.notna()
-        if known.any() and _rms((frame["value", method] - reference)[known]) <= RESOLVED * _rms(
-            stderr[known]
-        ):
+        if known.any() and _rms(error) <= RESOLVED * _rms(stderr[known]):
             rms = f"({rms})"
             legend.append("In brackets: within 3 standard errors of the reference.")
         if known.any() and not known.all():
@@ -40,7 +40,7 @@ def paper_table(frame: pd.DataFrame, name: str, digits: int, *, errors: bool) ->
         columns[f"{method} " if method in columns else method] = [*cells, rms]
     if absent := frame["value"].columns.difference(priced, sort=False).tolist():
         legend.append(f"No {quantity} here from {', '.join(absent)}.")
-    title = f"{name}: {ranking.subject(frame) if errors else quantity} by method"
+    title = f"{name}: {subject if errors else quantity} by method"
     if common:
         title += ", at " + ", ".join(f"{key} {value}" for key, value in common.items())
     return Table(title, columns, len(keys), legend="\n".join(dict.fromkeys(legend)), totals=1)

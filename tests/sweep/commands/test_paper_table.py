@@ -26,7 +26,15 @@ def test_scenarios_run_down_in_the_order_of_the_grid(path):
     assert frame.index.tolist() == [(v, k) for v in AXES["volatility"] for k in AXES["strike"]]
     np.testing.assert_allclose(frame["value", "high"], [10, 20.1, 30.2] * 2)
     np.testing.assert_allclose(frame["error", "some"], [np.nan, -50, -50] * 2)
-    np.testing.assert_allclose(frame["reference", "stderr"], 1e-6)
+    np.testing.assert_allclose(frame["reference", "stderr"], 1e-4)
+
+
+def test_the_standard_error_is_in_the_unit_of_the_errors_beside_it(path, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    printed = command(capsys, "table", path, "--where", "volatility=0.4", "--errors", "--unit", "bp").out
+    rows = [line.split() for line in printed.splitlines()]
+    assert ["10", "20.0000", "0.00010", "+10.0", "+1.00e-05", "-50.0"] in rows
+    assert "standard error in bp of notional" in printed
 
 
 def test_the_last_row_is_the_rms_and_says_what_it_leaves_out(path, capsys, monkeypatch):
