@@ -76,7 +76,7 @@ def _options(
 
 def main() -> None:
     log = logging.getLogger("sweep")
-    log.addHandler(logging.StreamHandler())
+    log.handlers = [logging.StreamHandler()]  # in place of that of an earlier call in this process
     log.setLevel(logging.INFO)
     log.propagate = False
     try:

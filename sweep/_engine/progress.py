@@ -62,6 +62,8 @@ class Meter:
 
     def _line(self, threads: int, compiling: bool) -> str:
         line = f"{self._share:4.0%}  {self._scenarios_done:,} of {self._scenarios:,} scenarios"
+        if self._scenarios_done >= self._scenarios:
+            return line
         if not threads:
             return f"{line}, waiting for workers"
         if compiling:
