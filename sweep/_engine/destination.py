@@ -70,4 +70,6 @@ class Destination:
             log.warning(
                 "Repairing %s, such as %s", counted(len(left.repaired), "damaged files"), left.repaired[0]
             )
+            if layout.refined:
+                log.warning("A refined reference that is lost gets the study's paths: `sweep refine` again")
         return Backlog(planned, left.wanted, left.revisions, left.saved), left.unchecked

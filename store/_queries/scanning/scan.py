@@ -22,7 +22,7 @@ from store._format.layout import (
 )
 from store._queries.scanning.caveats import input_notes
 from store._queries.scanning.selection import Region, Slab, quantities
-from store._queries.scanning.units import factor, require_unit
+from store._queries.scanning.units import factor, notional, require_unit
 from store._queries.scanning.where import Where, damage
 
 RESOLVED = 3  # standard errors from zero, beyond which an error is not noise
@@ -45,11 +45,15 @@ class Comparison:
     stderr: NDArray[np.float64]  # in the units of `error`; 0 without a reference
     imprecise: NDArray[np.bool_]
     scale: NDArray[np.float64] | float  # the size of one price unit in the units of `error`
+    of_prices: bool  # rather than of a Greek
 
     @property
     def sampled(self) -> NDArray[np.bool_]:
-        """Where more paths would make the reference more precise."""
-        return self.stderr > 2 * _rounding(self.reference) * self.scale
+        """Where more paths would make the reference more precise: its error is not just rounding."""
+        size = np.abs(self.reference)
+        if self.of_prices and self.slab.region.has("notional"):  # a price is a difference of such amounts
+            size = np.fmax(size, self.flat(notional(self.slab))[0])
+        return self.stderr > 2 * _rounding(size) * self.scale
 
     def flat(self, values: NDArray[Any]) -> NDArray[Any]:
         """One of the slab's arrays, at these cells."""
@@ -170,7 +174,18 @@ class Scan:
         )
         stderr = np.where(referenced, stderr, 0.0)
         return Comparison(
-            slab, kept, status, value, seconds, compared, error, reference, stderr, imprecise, scale
+            slab,
+            kept,
+            status,
+            value,
+            seconds,
+            compared,
+            error,
+            reference,
+            stderr,
+            imprecise,
+            scale,
+            not prefix,
         )
 
     def _count(self, **masks: NDArray[np.bool_]) -> None:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 import store
 from pricing import InputError
-from pricing._for_sweep import REFERENCE_VERSION, Settings
+from pricing._for_sweep import REFERENCE_VERSION, Array, Settings
 from store import StoreError
 from store._for_sweep import Layout, StoreReader, StoreWriter, Where, deciding_scenarios
 from sweep._engine.dispatch import Dispatcher
@@ -38,6 +38,7 @@ BUDGET, LEAST_BUDGET = 10, 60.0
 """By default: so many times the CPU time of the stored reference, or these seconds if more."""
 
 MOST_PATHS = 10**11
+UNMOVED = 1e-3  # of a standard error; one that comes from sampling moves far more in a round
 COPY_SECONDS = 2e-7  # of a price, from the old store to the new
 MARK = "refinement"
 """The attribute with a digest of a round's scenarios and paths, and of the results that it starts from."""
@@ -107,8 +108,8 @@ def refine(
             current, dataset = _sound(writer), opened(writer)
             study, numbers = study or _refinable(current), deciding(dataset)
             targets = Targets.of(dataset, numbers, most)
-            if not len(targets) or targets.digest == last:  # a reference that fails keeps its paths
-                log.info("%s", _conclusion(len(numbers), max_paths))
+            if not len(targets) or (last is not None and _unmoved(dataset, quantity, *last)):
+                log.info("%s", _conclusion(len(numbers), max_paths is not None and not len(targets)))
                 return dataset
             planned = _plan(study, current, dataset, targets)
             seconds, size = float(planned.block_seconds.sum()), counted(len(targets), "scenarios")
@@ -122,6 +123,7 @@ def refine(
                 log.info("Still open. The next round would refine %s: raise --core-hours for it", work)
                 return dataset
             log.info("Refining %s", work)
+            last = targets, _noise(dataset, quantity, targets)
             pool = new_pool() if chosen else None
             writer.take()
             backlog, unchecked = _begin(writer, current, planned, targets)
@@ -129,7 +131,7 @@ def refine(
                 job = dataclasses.replace(job, root=writer.key)
                 dispatch(Dispatcher(job, backlog, meter, unchecked), pool, new_pool)
             writer.finish()
-            left, last = left - seconds, targets.digest
+            left -= seconds
 
 
 def _question(
@@ -180,10 +182,20 @@ def _sound(writer: StoreWriter) -> StoreReader:
     return current
 
 
-def _conclusion(n_open: int, max_paths: int | None) -> str:
+def _noise(dataset: xr.Dataset, quantity: str, targets: Targets) -> Array:
+    stderr = dataset["reference_stderr" if quantity == "price" else f"{quantity}_reference_stderr"]
+    return stderr.values.reshape(dataset["reference"].size, -1)[targets.numbers]
+
+
+def _unmoved(dataset: xr.Dataset, quantity: str, targets: Targets, before: Array) -> bool:
+    """Whether a round left its standard errors as they were: they are numerical, or the reference failed."""
+    return np.allclose(_noise(dataset, quantity, targets), before, rtol=UNMOVED, atol=0, equal_nan=True)
+
+
+def _conclusion(n_open: int, at_most_paths: bool) -> str:
     if not n_open:
         return "The reference's noise leaves nothing open"
-    why = "more paths do not help" if max_paths is None else "--max-paths is reached"
+    why = "--max-paths is reached" if at_most_paths else "more paths do not help"
     return f"What is still open rests on {counted(n_open, 'scenarios')}, where {why}"
 
 

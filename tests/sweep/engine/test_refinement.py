@@ -178,6 +178,32 @@ def test_a_strip_is_refined_and_carried_over_by_the_paths_of_each_option(tmp_pat
     assert refined.reference.equals(run("fixed", {"engine": "plain", "paths": 2**15}).reference)
 
 
+def test_a_reference_that_is_exact_to_rounding_leaves_nothing_open(tmp_path):
+    base = {"weights": [1], "spot": 100, "volatility": 0.5, "maturity": 1}
+    study = {"base": base, "grid": {"strike": [60, 100, 250]}, "methods": ["sob", "levy"]}
+    results = sweep.run(study, tmp_path / "out", progress=False)
+    for unit in ("price", "bp", "relative"):
+        assert not store.summary(results, unit=unit)[OPEN].any(axis=None)
+
+
+def test_refining_ends_once_more_paths_move_no_standard_error(tmp_path, caplog):
+    base = {"weights": [1], "spot": 100, "volatility": 0.5, "maturity": 1, "strike": 100}
+    study = {"base": base, "methods": ["levy"], "greeks": ["vega"], "reference": {"paths": 256}}
+    sweep.run(study, tmp_path / "out", progress=False)
+    with caplog.at_level(logging.INFO, "sweep"):
+        results = refine(tmp_path / "out", where=None, quantity="vega", max_paths=2**17)
+    assert results.reference_paths <= 8 * 256
+    assert caplog.messages[-1].endswith("more paths do not help")
+
+
+def test_a_repair_says_that_it_loses_refined_references(out, caplog):
+    refine(out, max_paths=2**15)
+    for chunk in out.glob("reference/[0-9]*"):
+        chunk.unlink()
+    sweep.run(STUDY, out, progress=False)
+    assert "`sweep refine` again" in caplog.text
+
+
 def test_what_cannot_be_refined_is_refused(out, tmp_path):
     sweep.run(small(reference=NO_REFERENCE), tmp_path / "none", progress=False)
     with pytest.raises(store.StoreError, match="no reference to refine"):
