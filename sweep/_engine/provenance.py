@@ -20,11 +20,7 @@ LIBRARIES = ("basket-sweep", "numpy", "scipy", "numba", "dask", "distributed", "
 def attributes(study: Study, pricers: Sequence[Pricer]) -> dict[str, Any]:
     """The attributes of a new store. Nested ones are JSON text, which NetCDF can hold too."""
     versions: dict[str, Any] = {name: importlib.metadata.version(name) for name in LIBRARIES}
-    versions |= {
-        "python": platform.python_version(),
-        "reference": REFERENCE_VERSION,
-        "scenarios": _scenario_version(study),
-    }
+    versions |= {"python": platform.python_version()} | numerics_versions(study)
     return {
         "name": study.resolved["name"],
         "store_id": uuid.uuid4().hex,
@@ -34,6 +30,11 @@ def attributes(study: Study, pricers: Sequence[Pricer]) -> dict[str, Any]:
         "versions": json.dumps(versions),
         "processor": processor(),
     } | {key: json.dumps(notes) for key, notes in study.notes.items()}
+
+
+def numerics_versions(study: Study) -> dict[str, int | str]:
+    """The versions of the code behind a study's reference and its scenarios."""
+    return {"reference": REFERENCE_VERSION, "scenarios": _scenario_version(study)}
 
 
 def _scenario_version(study: Study) -> int | str:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 import store
 from pricing import InputError
-from pricing._for_sweep import REFERENCE_VERSION, Array, Settings
+from pricing._for_sweep import Array, Settings
 from store import StoreError
 from store._for_sweep import Layout, StoreReader, StoreWriter, Where, deciding_scenarios
 from sweep._engine.dispatch import Dispatcher
@@ -25,12 +25,12 @@ from sweep._engine.executors.versions import versions
 from sweep._engine.planning.backlog import Backlog
 from sweep._engine.planning.plan import Plan
 from sweep._engine.progress import Meter, duration
+from sweep._engine.provenance import numerics_versions
 from sweep._engine.refinement.targets import Targets, undecided
 from sweep._engine.run import dispatch, opened, pools, refusing
 from sweep._engine.work.job import Job
 from sweep._engine.work.reuse import study_in
 from sweep._errors import StudyError
-from sweep._study.scenarios.markets import SCENARIO_VERSION
 from sweep._study.study import Study
 from sweep._words import counted
 
@@ -160,15 +160,13 @@ def _refinable(current: StoreReader) -> Study:
     if current.study["reference"]["engine"] == "none":
         raise StoreError(f"{current.location} has no reference to refine")
     made = json.loads(current.attrs["versions"])
-    if not current.can_grow() or (made["reference"], made["scenarios"]) != (
-        REFERENCE_VERSION,
-        SCENARIO_VERSION,
-    ):
+    study = study_in(current) if current.can_grow() else None
+    if study is None or any(made[key] != version for key, version in numerics_versions(study).items()):
         raise StoreError(
             f"{current.location} has no ledger, or the reference of another release: "
             "first bring it up to date with `sweep run --update`"
         )
-    return study_in(current)
+    return study
 
 
 def _sound(writer: StoreWriter) -> StoreReader:
