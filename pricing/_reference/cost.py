@@ -36,7 +36,7 @@ def paths_needed(
         return np.full(errors.shape, float(settings.paths))
     order = 0.68 + 0.9 / max(n_terms - 1, 1) if lognormal else 0.7  # of convergence, as measured
     with np.errstate(all="ignore"):
-        target = np.maximum(settings.tolerance or 0.0, (settings.rel_tolerance or 0.0) * np.abs(prices))
+        target = settings.target(prices)
         growth = np.nan_to_num(errors / target) ** (2.0 if settings.engine == "plain" else 1 / order)
         return np.minimum(paths * np.where(growth > 1, OVERSHOOT * growth, 1.0), settings.max_paths)
 

@@ -197,7 +197,7 @@ class Run:
         if settings.paths:
             self._stop(paths == settings.paths, OK)
             return
-        target = np.maximum(settings.tolerance or 0.0, (settings.rel_tolerance or 0.0) * np.abs(values[:, 0]))
+        target = settings.target(values[:, 0])
         self._stop(errors[:, 0] <= target, OK)
         if _PENDING not in self._status:
             return

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pricing._greeks.bumps import GREEKS, check_names
 from pricing._method import Setting
-from pricing._types import InputError, suggest
+from pricing._types import Array, InputError, suggest
 
 VERSION = 3
 """Goes up whenever a change moves the reference prices, so that stored ones are not reused."""
@@ -63,3 +65,7 @@ class Settings:
             checked["tolerance"] = DEFAULT_TOLERANCE
         for key, value in checked.items():
             object.__setattr__(self, key, value)
+
+    def target(self, prices: Array) -> Array:
+        """The standard errors at which cells with these prices stop."""
+        return np.maximum(self.tolerance or 0.0, (self.rel_tolerance or 0.0) * np.abs(prices))

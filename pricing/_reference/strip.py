@@ -61,7 +61,7 @@ class StripRun:
     def result(self) -> "Estimate":
         batch, settings, parts = self.batch, self.settings, [run.result() for run in self._runs]
         price, stderr = mean_of(batch, (x.price for x in parts)), stderr_of(batch, (x.stderr for x in parts))
-        target = np.maximum(settings.tolerance or 0.0, (settings.rel_tolerance or 0.0) * np.abs(price))
+        target = settings.target(price)
         statuses = np.array([x.status for x in parts])
         status = np.full(price.shape, Status.OK, dtype=np.int8)
         status[(statuses == Status.IMPRECISE).any(axis=0) & (stderr > target)] = Status.IMPRECISE

@@ -84,5 +84,5 @@ def runs(study: Study, targets: Targets) -> Iterator[tuple[Indices, Batch, Setti
 
 def status_under(settings: Settings, price: Array, stderr: Array) -> Codes:
     """Whether references meet a study's tolerance."""
-    target = np.maximum(settings.tolerance or 0.0, (settings.rel_tolerance or 0.0) * np.abs(price))
+    target = settings.target(price)
     return np.where((stderr <= target) | bool(settings.paths), Status.OK, Status.IMPRECISE).astype(np.int8)
