@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing import Status
-from pricing._for_sweep import Array, Batch, Codes, Settings
-from sweep._study.scenarios.batches import Group, Indices, Points, scenarios
+from pricing._for_sweep import Array, Batch, Codes, Indices, Settings
+from sweep._study.scenarios.batches import Group, Points, scenarios
 from sweep._study.study import Study
 
 if TYPE_CHECKING:  # workers do without them

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing import Status
+from pricing._for_sweep import Indices
 from store._for_sweep import Piece, Span, StoreReader
-from sweep._study.scenarios.batches import Indices, Points
+from sweep._study.scenarios.batches import Points
 
 REFERENCE = -1
 """In place of a pricer's index: the reference."""

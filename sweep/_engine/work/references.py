@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from pricing import Status
-from pricing._for_sweep import Array, Batch, Estimate, Run, Settings
+from pricing._for_sweep import Array, Batch, Estimate, Indices, Run, Settings
 from store._for_sweep import Span, StoreWriter
 from sweep._engine.pricers.faults import explain
 from sweep._engine.pricers.measure import timed
 from sweep._engine.work.cells import REFERENCE, Cells
-from sweep._study.scenarios.batches import Indices
 
 SHORT_ROUND = 0.25
 """Estimated seconds up to which a round is never handed out."""

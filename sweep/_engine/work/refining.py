@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from pricing import Status
+from pricing._for_sweep import Indices
 from store._for_sweep import Piece, StoreReader, StoreWriter
 from sweep._engine.refinement.targets import Targets, runs, status_under
 from sweep._engine.work.cells import REFERENCE, REFINED, Cells
 from sweep._engine.work.references import MarketReference, References, Round, record
 from sweep._errors import RunError
-from sweep._study.scenarios.batches import Indices
 from sweep._study.study import Study
 
 

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing import Status
-from pricing._for_sweep import Batch, Codes, Mask, carried_over
+from pricing._for_sweep import Batch, Codes, Indices, Mask, carried_over
 from store._for_sweep import StoreReader
 from sweep._engine.refinement.targets import status_under
 from sweep._engine.work.cells import REFERENCE, REFINED, Cells
 from sweep._study.book.book import DIM
 from sweep._study.scenarios.axes import Axis
-from sweep._study.scenarios.batches import Group, Indices, Points, scenarios
+from sweep._study.scenarios.batches import Group, Points, scenarios
 from sweep._study.study import Study
 from sweep._study.study_file.load import build
 

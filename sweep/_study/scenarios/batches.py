@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing import InputError
-from pricing._for_sweep import Array, Batch, beyond_quotes, features
+from pricing._for_sweep import Array, Batch, Indices, beyond_quotes, features
 from sweep._study.book.book import DIM, OWN_NAMES
 from sweep._study.parameters.declared import DEFAULTS, SIZES
 from sweep._study.scenarios.axes import Axis
 from sweep._study.scenarios.markets import build_markets
 from sweep._study.study import Study, count_assets, count_fixings
-
-Indices = NDArray[np.intp]
 
 MAX_COVARIANCE = 4_000_000
 """The most covariance entries in one batch, unless one market has more."""
