@@ -28,7 +28,7 @@ from sweep._study.study_file.sources import ready_made
 
 
 def cluster_slice(draws: int) -> dict[str, Any]:
-    """`cluster` with the middles of so many equal parts of three axes: 432 markets for each draw."""
+    """`cluster` with the middles of so many equal parts of three axes: 378 markets for each draw."""
     study = tomllib.loads(ready_made()["cluster"].read_text())
     labels = {axis.name: axis.labels for axis in load(study).axes}
     for name, count in {"volatility": 3, "correlation": 2, "draw": draws}.items():
@@ -57,7 +57,7 @@ def attempt(folder: Path, seconds: float) -> float:
 def foretold(folder: Path, study: dict[str, Any]) -> Any:
     (folder / "slice.toml").write_text(tomli_w.dumps(study))
     for _ in range(10):  # each try compiles some more
-        if (found := forecast(folder / "slice.toml")).measured > 0.99:
+        if (found := forecast(folder / "slice.toml", 120)).measured > 0.99:
             return found
     sys.exit("`sweep plan` could not time every size: the machine is too busy")
 

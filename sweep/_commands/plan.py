@@ -1,6 +1,8 @@
 """``sweep plan``."""
 
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from sweep._commands.run import StudyArgument
 
@@ -10,14 +12,25 @@ WORTH_SAVING = 300.0
 PLOTS = 3  # of smiles
 
 
-def plan(study: StudyArgument) -> None:
+def plan(
+    study: StudyArgument,
+    patience: Annotated[
+        float | None,
+        typer.Option(
+            "--seconds",
+            min=1,
+            max=86400,
+            help="How long to time markets for, at most (11; 45 for a long run).",
+        ),
+    ] = None,
+) -> None:
     """Show a study's size, its invalid points, its smiles, and the time, memory and disk it will take."""
     from sweep._engine.planning.forecast import forecast
     from sweep._engine.planning.probe import FEWER_PATHS
     from sweep._engine.progress import duration
     from sweep._words import counted
 
-    found = forecast(study)
+    found = forecast(study, patience)
     blocks, probed = found.plan.blocks, found.findings
     axes = " x ".join(f"{dim} {length:,}" for dim, length in zip(blocks.dims, blocks.shape, strict=True))
     scenarios, methods = found.plan.study.n_scenarios, len(found.plan.layout.pricers)
@@ -41,6 +54,8 @@ def plan(study: StudyArgument) -> None:
         lines.append(
             ("", "a rough guess: the markets were too slow to time, or the methods are not compiled yet")
         )
+    elif found.uncertainty > max(seconds / 5, WORTH_SAVING):
+        lines.append(("", f"give or take {_hours(found.uncertainty)}: --seconds 120 times more markets"))
     if (fewer := found.with_fewer_paths + found.search_seconds) < min(seconds / 2, seconds - WORTH_SAVING):
         lines += [
             ("", f"about {_hours(fewer)} with max_paths = {FEWER_PATHS} under [reference]"),

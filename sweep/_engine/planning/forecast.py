@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -28,7 +28,10 @@ from sweep._study.study_file.search import Search, outer_shape
 from sweep._study.study_file.sources import Source
 
 SECONDS = 11.0
-"""The probe is ended this long after the forecast began, which leaves time to import and to print."""
+"""By default the probe is ended this long after the forecast began."""
+
+LONG_RUN, LONG_SECONDS = 3600.0, 45.0
+"""A run of over an hour is probed for longer: a few hard markets take most of it, and they must be met."""
 
 EVALUATION_SECONDS = 5e-4  # of a search, beyond its pricing
 PROCESS_BYTES = 350e6
@@ -44,20 +47,25 @@ class Forecast:
     evaluations: int  # of the search that comes before those, if there is one
     search_seconds: float
     measured: float  # the share of `seconds` that lies within the sizes that were timed
+    uncertainty: float  # the standard error of `seconds`, from the scatter of the timed markets
     memory: float
     disk: float
 
 
-def forecast(source: Source) -> Forecast:
-    deadline, study = time.monotonic() + SECONDS, load(source)
+def forecast(source: Source, patience: float | None = None) -> Forecast:
+    start, study = time.monotonic(), load(source)
     pricers = resolve(study)
     planned = plan(study, pricers)
-    *_, found = Findings(), *_probed((study.resolved, study.attachments, pricers), deadline)
-
     layout, blocks = planned.layout, planned.blocks
     # How many markets of each size there are, counting one again for each block of its columns.
     markets = np.bincount(planned.size_of.ravel()) / planned.size_of.size
     markets *= study.n_scenarios / math.prod(blocks.lengths(0)[1].values())
+
+    def deadline(found: Findings) -> float:
+        is_long = found.seconds and markets @ _corrected(planned, found, 0) > LONG_RUN
+        return start + (patience or (LONG_SECONDS if is_long else SECONDS))
+
+    *_, found = Findings(), *_probed((study.resolved, study.attachments, pricers), deadline)
     seconds, fewer = (markets * (_corrected(planned, found, budget) + planned.overhead) for budget in (0, 1))
     dearest = planned.seconds[list(found.seconds)].max(initial=0)
     measured = seconds[planned.seconds <= dearest].sum() / seconds.sum()
@@ -71,7 +79,7 @@ def forecast(source: Source) -> Forecast:
     disk += PAGE * planned.files + sum(map(len, study.attachments.values()))
     covariance = 8 * max(MAX_COVARIANCE, *(size.n_terms**2 for size in planned.sizes))
     memory = PROCESS_BYTES + 3 * sum(stored.values()) / len(blocks) + 6 * covariance
-    times = seconds.sum(), fewer.sum(), *_search(planned, pricers), measured
+    times = seconds.sum(), fewer.sum(), *_search(planned, pricers), measured, _uncertainty(seconds, found)
     return Forecast(planned, found, *times, memory, disk)
 
 
@@ -84,6 +92,14 @@ def _corrected(planned: Plan, found: Findings, budget: int) -> np.ndarray:
     ratio = np.interp(np.log(planned.seconds), np.log(planned.seconds[probed]), ratios)
     ratio[probed] = ratios  # sizes may tie in the model
     return planned.seconds * ratio
+
+
+def _uncertainty(seconds: np.ndarray, found: Findings) -> float:
+    """From the `seconds` of all sizes. One that was timed once may be off by all of its time."""
+    trials = [np.array(each)[:, 0] for each in found.seconds.values()]
+    shares = [t.std(ddof=1) / t.mean() / math.sqrt(len(t)) if len(t) > 1 else 1.0 for t in trials]
+    timed = seconds[list(found.seconds)]
+    return float(np.linalg.norm(timed * shares) * seconds.sum() / timed.sum()) if found.seconds else 0.0
 
 
 def _search(planned: Plan, pricers: Sequence[Pricer]) -> tuple[int, float]:
@@ -114,7 +130,7 @@ def _share_kept(name: str, found: Findings, planned: Plan) -> float:
     return 0.1 if repetitive else 0.9
 
 
-def _probed(request: object, deadline: float) -> Iterator[Findings]:
+def _probed(request: object, deadline: Callable[[Findings], float]) -> Iterator[Findings]:
     """The probe's findings as they grow. It runs in a process of its own, which can be ended at any point."""
     answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -134,7 +150,8 @@ def _probed(request: object, deadline: float) -> Iterator[Findings]:
         talk.start()
         try:
             with contextlib.suppress(queue.Empty):
-                while answer := answers.get(timeout=max(deadline - time.monotonic(), 0)):
+                answer: Any = Findings()
+                while answer := answers.get(timeout=max(deadline(answer) - time.monotonic(), 0)):
                     if isinstance(answer, str):
                         raise RunError(answer)
                     yield answer

@@ -139,6 +139,7 @@ class Probe:
             int(np.clip(TRIAL_NORMALS // market.n_terms, 1024, TRIAL_PATHS)),
         )
         assert settings
+        few = 1 << few.bit_length() - 1
         short = dataclasses.replace(
             settings,
             paths=settings.paths and min(settings.paths, few),
@@ -146,9 +147,13 @@ class Probe:
         )
 
         def sampled() -> tuple[Run, float]:
-            run, start = Run(market, short), time.thread_time()
-            run.finish()
-            return run, time.thread_time() - start
+            run, rounds = Run(market, short), [0.0]
+            while blocks := run.wanted():
+                start = time.thread_time()
+                run.absorb([run.compute(block) for block in blocks])
+                rounds.append(time.thread_time() - start)
+            # The last round has half of the paths, and none of the first one's preparations.
+            return run, min(sum(rounds), 2 * rounds[-1])
 
         (run, sampling), seconds = timed(sampled)
         fewer = dataclasses.replace(settings, max_paths=min(settings.max_paths, FEWER_PATHS))

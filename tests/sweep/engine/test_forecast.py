@@ -30,6 +30,8 @@ def test_timed_sizes_count_as_timed_and_correct_the_others(monkeypatch):
     assert found.seconds == pytest.approx(2 * (3 * planned.seconds + planned.overhead).sum())
     assert found.with_fewer_paths == pytest.approx(6 * planned.overhead)
     assert found.measured == 1
+    # Each mean of 2 and 4 has a standard error of a third of itself, and the two are independent.
+    assert found.seconds / 3 / 2**0.5 <= found.uncertainty < found.seconds / 3
 
 
 @pytest.mark.parametrize(("max_paths", "suggested"), [(1e9, True), (65536, False)])
