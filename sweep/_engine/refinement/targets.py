@@ -45,8 +45,7 @@ class Targets:
         return cls(numbers[paths > stored], paths[paths > stored])
 
     def points(self, study: Study) -> Points:
-        places = np.unravel_index(self.numbers, [len(axis) for axis in study.axes]) if study.axes else ()
-        return Points(len(self), {axis.name: at for axis, at in zip(study.axes, places, strict=True)})
+        return Points.numbered(study.axes, self.numbers)
 
     def take(self, some: Indices) -> "Targets":
         return Targets(self.numbers[some], self.paths[some])

@@ -31,7 +31,7 @@ def asset_names(study: Study, n_assets: int) -> dict[str, tuple[tuple[str, ...],
     points = Points.of(study.market_axes, {a.name: slice(1) for a in study.market_axes if a.name not in dims})
     names = np.tile(np.arange(n_assets).astype(str).astype(object), (points.size, 1))
     if on_futures:
-        first_column = Points.of(study.column_axes, {axis.name: slice(1) for axis in study.column_axes})
+        first_column = Points.first(study.column_axes)
         for group in scenarios(study, points, first_column):
             if isinstance(group, Group):
                 names[group.rows, : group.batch.n_assets] = group.assets(0)

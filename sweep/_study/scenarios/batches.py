@@ -35,6 +35,17 @@ class Points:
             len(grids[0]) if grids else 1, {axis.name: grid for axis, grid in zip(axes, grids, strict=True)}
         )
 
+    @classmethod
+    def first(cls, axes: Sequence[Axis]) -> "Points":
+        """The first point along `axes`."""
+        return cls.of(axes, {axis.name: slice(1) for axis in axes})
+
+    @classmethod
+    def numbered(cls, axes: Sequence[Axis], numbers: Indices) -> "Points":
+        """The points with these places in the flattened grid of `axes`."""
+        places = np.unravel_index(numbers, [len(axis) for axis in axes]) if axes else ()
+        return cls(len(numbers), {axis.name: at for axis, at in zip(axes, places, strict=True)})
+
 
 @dataclass(frozen=True)
 class Group:

@@ -73,11 +73,9 @@ def _markets(study: Study) -> Iterator[tuple[np.ndarray, Group]]:
     """Every market that exists, with its place in the flattened grid of markets."""
     axes = study.market_axes
     shape = [len(axis) for axis in axes]
-    first_column = Points.of(study.column_axes, {axis.name: slice(1) for axis in study.column_axes})
+    first_column = Points.first(study.column_axes)
     for start in range(0, math.prod(shape), STEP):
         numbers = np.arange(start, min(start + STEP, math.prod(shape)))
-        places = np.unravel_index(numbers, shape) if axes else ()
-        points = Points(len(numbers), {axis.name: at for axis, at in zip(axes, places, strict=True)})
-        for group in scenarios(study, points, first_column):
+        for group in scenarios(study, Points.numbered(axes, numbers), first_column):
             if isinstance(group, Group):
                 yield numbers[group.rows], group
