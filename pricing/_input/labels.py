@@ -22,6 +22,11 @@ class Labels(NamedTuple):
     dissenter: str  # a labelled list that came in another order than a leading one; empty if none did
 
 
+def rows_of(frame: Any) -> list[dict[Any, Any]]:
+    """The rows of a DataFrame, in which an index that has a name counts as a column."""
+    return list((frame.reset_index() if any(frame.index.names) else frame).to_dict("records"))
+
+
 def checked_names(key: str, given: Any) -> Names:
     """Distinct names."""
     if isinstance(given, str) or not isinstance(given, Iterable) or not (names := tuple(map(str, given))):

@@ -10,6 +10,7 @@ import numpy as np
 
 from pricing._fields import as_floats, lazy
 from pricing._input.dates import DAY, Days, as_day
+from pricing._input.labels import rows_of
 from pricing._input.months import MONTH_CODES, checked_delivery, delivery_of, month_name, month_of
 from pricing._types import Indices, InputError, suggest
 
@@ -125,7 +126,7 @@ class FuturesTable(list[dict[str, Any]]):
         if isinstance(given, cls):
             return given
         if hasattr(given, "to_dict"):
-            given = (given.reset_index() if any(given.index.names) else given).to_dict("records")
+            given = rows_of(given)
         elif isinstance(given, Mapping) and len({np.shape(column) for column in given.values()} - {()}) == 1:
             columns = np.broadcast_arrays(*(np.array(column, dtype=object) for column in given.values()))
             given = [dict(zip(given, row, strict=True)) for row in zip(*columns, strict=True)]

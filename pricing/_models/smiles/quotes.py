@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from pricing._fields import as_floats
 from pricing._input.dates import Calendar, as_day, is_date
+from pricing._input.labels import rows_of
 from pricing._input.months import checked_delivery, month_name
 from pricing._models.smiles.svi import check_svi
 from pricing._types import Array, InputError, suggest
@@ -138,7 +139,7 @@ def smiles_of(given: Any) -> tuple[Smile, ...]:
     if isinstance(given, tuple) and given and isinstance(given[0], Smile):
         return given
     if hasattr(given, "to_dict") and hasattr(given, "columns"):
-        given = (given.reset_index() if any(given.index.names) else given).to_dict("records")
+        given = rows_of(given)
     if not isinstance(given, list | tuple) or not given or not all(isinstance(row, Mapping) for row in given):
         example = '{"asset": "a", "expiry": 1, "25P": 0.24, "ATM": 0.2, "25C": 0.18}'
         raise InputError("smile", f"must be a DataFrame, or a list of rows such as {example}")
