@@ -38,6 +38,12 @@ def read_bare_root(files: Files, key: str = ROOT) -> dict[str, Any]:
         if is_marked(files):
             raise UnreadableRoot(f"{where} has a damaged {ROOT}: {mend}") from None
         ours = False
+    if not ours and is_marked(files):
+        raise StoreError(
+            f"{where} is not a basket-sweep store any more: its {ROOT} has lost the study, as it does when "
+            f"xarray appends a dataset without the store's attrs. Move {ROOT} away, and `sweep run` with "
+            "the study restores it"
+        )
     if not ours:
         raise StoreError(f"{where} is not a basket-sweep store")
     if (version := root["attributes"].get("format_version")) not in range(1, FORMAT_VERSION + 1):

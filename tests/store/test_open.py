@@ -147,6 +147,18 @@ def test_a_users_variable_is_read_and_never_removed(out, ledger):
     assert all(path.read_bytes() == content for path, content in before.items() if "ledger" not in path.parts)
 
 
+def test_attributes_that_xarray_wiped_by_appending_can_be_restored(tmp_path):
+    out = tmp_path / "out.zarr"
+    before = go(out).load()
+    xr.Dataset({"mine": ("x", [1.0, 2.0])}).to_zarr(out, mode="a")
+    for attempt in (store.open, go, lambda path: go(path, overwrite=True)):
+        with pytest.raises(store.StoreError, match=r"xarray appends.*Move zarr\.json away"):
+            attempt(out)
+    (out / "zarr.json").unlink()
+    assert go(out).identical(before)
+    assert xr.open_zarr(out, consolidated=False).mine.values.tolist() == [1, 2]
+
+
 def test_a_copy_made_by_xarray_is_read_and_can_be_overwritten(out, tmp_path):
     whole = store.open(out).load()
     whole.drop_encoding().chunk(strike=1).to_zarr(tmp_path / "copy.zarr")
