@@ -70,7 +70,7 @@ class Dispatcher:
         self._slowness = 1.0  # measured time over estimated
         self._in_parts = 0.0  # estimated seconds of the parts that are not done
         self._breadth = 1
-        self.computed = self.reused = self.mended = 0
+        self.computed = self.reused = self.references = self.mended = 0
         for number in backlog.begun:
             self._block(number).new += 1
 
@@ -140,6 +140,7 @@ class Dispatcher:
         planned = self._backlog.plan
         self.computed += report.computed
         self.reused += report.reused
+        self.references += report.references
         self._backlog.put_back(report.left)
         estimated = 0.0
         for span, finished in report.saved.items():

@@ -136,6 +136,8 @@ def run(
         dataset = opened(writer)
     if dispatcher.mended:
         log.warning("Repaired %s", counted(dispatcher.mended, "damaged blocks"))
+    if dispatcher.reused and dispatcher.references:
+        log.info("Computed the reference in %s", counted(dispatcher.references, "scenarios"))
     computed, took = counted(dispatcher.computed, "prices"), duration(time.monotonic() - start)
     log.info("Computed %s and reused %s in %s", computed, f"{dispatcher.reused:,}", took)
     return dataset

@@ -45,6 +45,7 @@ class OrderResult:
     rounds: list[Round] = field(default_factory=list)
     computed: int = 0
     reused: int = 0
+    references: int = 0  # scenarios whose reference was computed
     seconds: float = 0.0
 
 
@@ -121,7 +122,7 @@ def _step(
     cells = Cells(writer.store, state.span, [pricer.label for pricer in job.pricers])
     markets = cells.markets
     sources = [session.own, *session.others] if state.span.revision > 0 else session.others
-    request, computed, reused = Request(study.greeks, study.repeats), 0, 0
+    request, computed, reused, references = Request(study.greeks, study.repeats), 0, 0, 0
     for group in scenarios(study, markets, cells.columns):
         if isinstance(group, Invalid):
             cells.invalidate(group.rows, slice(None), group.reason)
@@ -141,6 +142,7 @@ def _step(
                     report.rounds.append(found)
                 else:
                     record(found, cells, row, wanted)
+                    references += len(wanted)
         for who, pricer in enumerate(() if report.rounds else job.pricers):
             for places, wanted in cells.pending(who, group.rows):
                 if pricer.quoted:
@@ -158,6 +160,7 @@ def _step(
     cells.derive_errors(study.greeks)
     report.computed += computed
     report.reused += reused
+    report.references += references
     return cells
 
 

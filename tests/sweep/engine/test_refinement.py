@@ -217,7 +217,7 @@ def test_what_cannot_be_refined_is_refused(out, tmp_path):
         refine(out)
 
 
-@pytest.mark.parametrize("change", [{"max_paths": 2**13}, {"tolerance": 2e-5}])
+@pytest.mark.parametrize("change", [{"max_paths": 2**13}, {"tolerance": 2e-7}])
 def test_an_update_of_the_references_settings_computes_only_the_cells_that_it_changes(
     tmp_path, change, caplog
 ):
@@ -230,6 +230,7 @@ def test_an_update_of_the_references_settings_computes_only_the_cells_that_it_ch
     assert_same_results(new, sweep.run(study, tmp_path / "fresh", progress=False).load())
     unchanged = new.reference_paths == old.reference_paths
     assert unchanged.any()
+    assert f"Computed the reference in {int((~unchanged).sum())} scenario" in caplog.text
     assert unchanged.equals(new.reference_seconds == old.reference_seconds)
 
 
