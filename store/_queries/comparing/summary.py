@@ -13,7 +13,7 @@ from store._queries.scanning.scan import RESOLVED, Scan
 from store._queries.scanning.selection import Region
 from store._queries.scanning.statistics import Statistics
 from store._queries.scanning.units import chosen_unit
-from store._queries.scanning.where import Where
+from store._queries.scanning.where import ASSET_NAME, Where
 
 
 def summary(
@@ -64,7 +64,8 @@ def summary(
         - ``total``, ``gross``: the sum of the errors, and of their sizes.
         - ``worst``, ``worst_resolved``, ``worst_at``: the largest error with its sign, whether it exceeds
           3 standard errors, and its coordinates. ``resolved_worst`` and ``resolved_worst_at`` are the
-          largest error that does.
+          largest error that does. An asset is given by its position there; ``worst_asset`` and
+          ``resolved_worst_asset`` have its name, if it has one.
         - ``estimated``: cells with the method's own error estimate; ``tested``: those where the reference is
           precise enough to test it; ``covered``: the share of the latter with an error within the estimate.
         - ``place_open``, ``rms_open``, ``p99_open``, ``worst_open``: whether the reference's noise leaves
@@ -139,6 +140,8 @@ def summary_of(found: Statistics) -> pd.DataFrame:
             "covered": totals.get("covered", none) / np.where(tested > 0, tested, np.nan),
         }
         | open_figures(found)
+        | _worst_assets(scan, totals["number_at_size"], compared, "worst_asset")
+        | _worst_assets(scan, totals["number_at_resolved"], resolved, "resolved_worst_asset")
     )
     if found.sampled < 1 and compared.any():
         frame.attrs["notes"].append(
@@ -149,11 +152,20 @@ def summary_of(found: Statistics) -> pd.DataFrame:
 
 def _addresses(scan: Scan, numbers: NDArray[np.int64], wanted: NDArray[np.bool_]) -> NDArray[np.object_]:
     """The coordinates of the wanted scenarios, each as a dictionary."""
-    places = {name: values.tolist() for name, values in scan.region.locate(numbers.ravel()).items()}
+    places = {name: values.tolist() for name, values in scan.region.addresses(numbers.ravel()).items()}
+    places.pop(ASSET_NAME, None)
     found = np.full(wanted.size, None, dtype=object)
     for at in np.flatnonzero(wanted):
         found[at] = {name: values[at] for name, values in places.items()}
     return found.reshape(wanted.shape)
+
+
+def _worst_assets(
+    scan: Scan, numbers: NDArray[np.int64], wanted: NDArray[np.bool_], column: str
+) -> dict[str, NDArray[np.object_]]:
+    """A column with the names of the wanted scenarios' assets, if they have any."""
+    names = scan.region.addresses(numbers.ravel()).get(ASSET_NAME)
+    return {} if names is None else {column: np.where(wanted, names.reshape(wanted.shape), None)}
 
 
 def frontier(

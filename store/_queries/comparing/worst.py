@@ -52,7 +52,7 @@ def worst(
         last = order[place == count - 1]
         bar[kept["method"][last], 0] = np.abs(kept["error"][last])
         kept = {name: values[order[place < count]] for name, values in kept.items()}
-    places = region.locate(kept["number"])
+    places = region.addresses(kept["number"])
     columns: dict[str, Any] = {"pricer": np.array(region.pricers, dtype=object)[kept["method"]]}
     columns |= {name: kept[name] for name in names[:4]} | places | {name: kept[name] for name in regime}
     fixed = [region.fixed(case) for case in places.get("case", [None] * len(kept["number"]))]

@@ -132,6 +132,14 @@ class Region:
             found[name] = values[at] if at else values.repeat(len(numbers))
         return found
 
+    def addresses(self, numbers: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
+        """As `locate`, but an asset is its position, and its name follows as `ASSET_NAME`."""
+        found = self.locate(numbers)
+        if "asset" in found and "asset" in self.dims and ASSET_NAME in self.dataset.coords:
+            found[ASSET_NAME] = found["asset"]
+            found["asset"] = self.dataset["asset"].values[self.places(numbers)["asset"]]
+        return found
+
     def named(self, name: str) -> xr.DataArray:
         """A coordinate as it is shown: the assets by their names, if they have any."""
         return self.dataset[ASSET_NAME if name == "asset" and ASSET_NAME in self.dataset.coords else name]

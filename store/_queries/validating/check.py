@@ -78,7 +78,7 @@ def check(
         found = pd.DataFrame({name: values[at] for name, values in columns.items()})
         found["verdict"] = np.array(VERDICTS, dtype=object)[found["verdict"]]
         rows = _worst_first(pd.concat([rows, found]) if len(rows) else found).iloc[:MAX_ROWS]
-    places = region.locate(rows["number"].to_numpy())
+    places = region.addresses(rows["number"].to_numpy())
     frame = rows.assign(status=np.array(STATUSES, dtype=object)[rows["status"]], **places)
     order = ["verdict", *places, "error", "stderr", "value", "reference", "status", *features, "scale"]
     frame = frame[order].reset_index(drop=True)

@@ -24,7 +24,7 @@ def worst(frame: pd.DataFrame) -> list[Table | str]:
         "stderr": column(frame, "stderr", "{:.1e}".format),
         "reference": column(frame, "reference", formats.label),
     }
-    names = list(frame.columns[5:])
+    names = [name for name in frame.columns[5:] if name != "asset" or "asset_name" not in frame]
     if "strike" in names and frame["strike"].tolist() == list(frame.get("effective_strike", ())):
         names.remove("effective_strike")
     texts = {

@@ -110,6 +110,8 @@ def worst_places(frame: pd.DataFrame) -> list[Table]:
         return []
     columns = {"method": keys(rows)["method"], "error": sizes(rows, "resolved_worst", signed=True)}
     columns |= {name: [formats.label(at[name]) for at in places] for name in places[0] if name != "worst_of"}
+    if "resolved_worst_asset" in rows:
+        columns["asset"] = rows["resolved_worst_asset"].tolist()
     return [Table("Where each method's worst error was seen, of those beyond the reference's noise", columns)]
 
 

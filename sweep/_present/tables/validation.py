@@ -70,6 +70,9 @@ def breaches(frame: pd.DataFrame, count: int) -> list[Table | str]:
         if not len(rows):
             continue
         columns = {key: column(rows, key, formats.label) for key in frame.attrs["coordinates"]}
+        if "asset_name" in columns:
+            columns["asset"] = columns.pop("asset_name")
+        keys = len(columns)
         features = [key for key in TELLING if key in rows and key not in columns]
         if name == "no_price":
             columns["status"] = rows["status"].tolist()
@@ -83,7 +86,6 @@ def breaches(frame: pd.DataFrame, count: int) -> list[Table | str]:
         more = (
             f"The first {len(rows):,} of {total:,}. `--format csv` lists more." if len(rows) < total else ""
         )
-        keys = len(frame.attrs["coordinates"])
         tables.append(Table(title, columns, keys, ("status",), more, optional=tuple(features)))
     return tables
 
