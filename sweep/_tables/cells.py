@@ -155,7 +155,7 @@ class Time(CellType):
 
     def reading(self, title: Heading) -> str:
         stated = [word for word, unit in title.units.items() if unit.measure in (Measure.DAYS, Measure.YEARS)]
-        return f"in {stated[0]}" if stated else ""
+        return f"in {stated[0]}" if stated and title.name != "day" else ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,6 +205,6 @@ FLAG = Choice("true or false", meanings=TRUTH)
 SIDE = Choice("long or short", meanings=SIDES)
 NUMBER = Number("a number")
 # Whether prices in cents agree with each other is checked once all of a study's tables are read.
-PRICE = Number("a price", measures=(Measure.MONEY, Measure.GOODS, Measure.CENTS))
+PRICE = Number("a price", measures=(Measure.MONEY, Measure.GOODS, Measure.CENTS, Measure.FREQUENCY))
 VOLATILITY = Number("a year: 0.3 or 30%", limit=5.0, above_one_percent=True)
 RATE = Number("a year: 0.04 or 4%", limit=1.0)

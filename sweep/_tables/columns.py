@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pricing._for_sweep import suggest
-from sweep._tables.cells import Conventions, ListOf, Parser, Time, is_missing
-from sweep._tables.dates import is_years
+from sweep._tables.cells import CellType, Conventions, ListOf, Parser, Time, is_missing
+from sweep._tables.dates import is_years, may_be_months
 from sweep._tables.headings import Heading, Measure, heading, is_unit, words
 from sweep._tables.matching import Matcher, place_of, split_key
 from sweep._tables.notes import warn
@@ -88,6 +88,7 @@ class Columns:
             if (found := matcher.candidate(title)) and found[0] not in matcher.named:
                 table._refuse_rival(found[0], at)
         table._take_stand_ins()
+        table._leave_out_tentative()
         return table
 
     def take_units(self) -> None:
@@ -127,6 +128,28 @@ class Columns:
                     f'choose with columns = {{ {column.name} = "{titles[0]}" }}'
                 )
             self.at[column.name] = self.others[titles[0]]
+
+    def _leave_out_tentative(self) -> None:
+        """A column of text such as ``Holidays``, with the name of a calendar, is not the one of that name."""
+
+        def is_readable(kind: CellType, cell: str) -> bool:
+            if kind.numeric:
+                return bool(re.search(r"^#|\d", cell))
+            try:
+                kind.parser("", heading(""), (), Conventions())(cell)
+            except ValueError:
+                return cell.startswith("#")
+            return True
+
+        for key, at in list(self.at.items()):
+            if (column := self.column(key)).tentative and not self.is_vouched_for(key):
+                cells = set(self.cells(at)) - {""}
+                if cells and not any(is_readable(column.type, cell) for cell in cells):
+                    del self.at[key]
+
+    def is_vouched_for(self, key: str) -> bool:
+        """Whether a column must be what its heading says: the study names it, or is strict."""
+        return self.source.strict or self.title(key) in self.source.columns.values()
 
     @property
     def names(self) -> set[str]:
@@ -212,12 +235,11 @@ class Columns:
             raise self.header.error(str(error)) from None
         is_time = isinstance(column.type, Time)
         if title.remarks and not column.headed_by_data and any(map(is_years if is_time else readings, items)):
-            # Beside a price, brackets may say whose it is. Beside a time or a size, they hold its unit.
-            refuse = is_time or getattr(column.type, "counts", False)
+            refuse = is_time and may_be_months(items)
             self.doubt(key, f"{' '.join(title.remarks)!r} in {title.text!r} is no known unit", refuse)
         return functools.cache(parse)
 
-    def doubt(self, key: str, reason: str, refuse: bool) -> None:
+    def doubt(self, key: str, reason: str, refuse: bool = False) -> None:
         """Tell of a heading that was not understood whole, unless the study names it."""
         if self.title(key) in self.source.columns.values():
             return

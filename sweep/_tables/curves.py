@@ -32,9 +32,13 @@ WHOSE = Column(
     ("name", "ticker", "symbol", "underlying", "commodity"),
 )
 DISCOUNTS = ("discount factor", "discount factors", "df")
+OTHER_RATES = {"forward", "fwd", "par", "swap"}
 STRIKES = {"delta", "deltas", "moneyness", "strike", "strikes"}
 SMILE = Foreign(
-    lambda said, cells: any(word in STRIKES or re.fullmatch(r"\d\dd?[pc]", word) for word in said),
+    lambda said, cells: (
+        said in ({"k"}, {"k", "f"}, {"k", "s"})
+        or any(word in STRIKES or re.fullmatch(r"\d\dd?[pc]", word) for word in said)
+    ),
     "deltas, moneyness and strikes are no times and no assets: give such a table as smile",
 )
 VARIANCE = Foreign(headed("variance"), "a curve takes no variances: give volatilities")
@@ -73,7 +77,8 @@ def read_curve(
     panel = Panel.read(source, SCHEMAS[source.key], names or ())
     if not panel.nameless:
         unnamed = {title: () for title in panel.table.others if title not in (names or ())}
-        panel.table.schema.refuse_foreign(panel.table.header, unnamed)
+        foreign = (SMILE, VARIANCE) if len(panel.places) > 1 else (VARIANCE,)  # "50 delta" alone is a curve
+        dataclasses.replace(panel.table.schema, foreign=foreign).refuse_foreign(panel.table.header, unnamed)
     if panel.nameless and len(names or [""]) == 1:
         rows = list(panel.places)
     else:
@@ -112,7 +117,12 @@ def _read_rates(source: Source, today: str | None) -> dict[str, Any]:
         raise ValueError(
             f"{panel.path} has the curves {', '.join(labels[:12])}: keep one column of zero rates"
         )
-    said = said_by(table.header.cell(panel.places[labels[0]]))
+    if "asset" not in table.at:
+        table.at["value"], panel.nameless = panel.places[labels[0]], True
+    said = said_by(title := table.header.cell(panel.places[labels[0]]))
+    if said & OTHER_RATES and "zero" not in said and title not in named.values():
+        reason = f"{title!r} is no heading of zero rates, and nothing is bootstrapped"
+        table.doubt("value", reason, refuse=bool(said & {"forward", "fwd"}))
     discounts = key in source.columns or (bool(said & {"df", "discount", "factor"}) and "rate" not in said)
     if discounts:
         factor = dataclasses.replace(table.column("value"), type=dataclasses.replace(NUMBER, gaps=True))

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from sweep._tables.headings import Measure, Unit, unit_of
 from sweep._tables.numbers import number, readings
@@ -113,6 +113,17 @@ def is_tenor(cell: str) -> bool:
 def is_years(cell: str) -> bool:
     """Whether the cell is a bare number that is too small to be a date."""
     return 0 <= min(map(abs, readings(cell).values()), default=-1) < EXCEL_DAYS[0]
+
+
+def may_be_months(cells: Collection[str]) -> bool:
+    """Whether bare numbers run as months and days do. Years have fractions, stay small, or pass through 5.
+
+    >>> [may_be_months(cells.split()) for cells in ("1 3 6 12", "30 91", "0.5 1 6", "1 2 3", "1 5 30")]
+    [True, True, False, False, False]
+    """
+    numbers = {min(map(abs, readings(cell).values())) for cell in cells if is_years(cell)}
+    whole = all(number % 1 == 0 for number in numbers)
+    return whole and 5 not in numbers and any(x > 50 or (x > 5 and x % 3 == 0) for x in numbers)
 
 
 def _tenor(cell: str) -> tuple[float, Unit] | None:

@@ -19,6 +19,7 @@ class Measure(enum.Enum):
     MULTIPLE = enum.auto()
     DAYS = enum.auto()
     YEARS = enum.auto()
+    FREQUENCY = enum.auto()  # harmless for a price, but not for a rate or a quantity
     UNREAD = enum.auto()  # it changes them in a way that no column applies
 
 
@@ -42,7 +43,8 @@ UNITS = (
     Unit(r"kg|m3|lit(re|er)s?|gj|[kg]wh|dth|tce|troy|metric", Measure.GOODS),
     Unit(r"lots|contracts", Measure.LOTS),
     # M is a thousand barrels, but a million dollars.
-    Unit(r"bps?|basispoints?|m|mb(bls?|d)?|k?bpd|kbd|bn|billions?|daily|weekly|monthly", Measure.UNREAD),
+    Unit(r"bps?|basispoints?|m|mb(bls?|d)?|k?bpd|kbd|bn|billions?", Measure.UNREAD),
+    Unit(r"daily|weekly|monthly", Measure.FREQUENCY),
     Unit(r"(business|trading|working)days?|hours|quarters", Measure.UNREAD),
     Unit(r"signed|abs|net|gross|total", Measure.PLAIN),
     Unit(r"in|of|per|pa|annual(i[sz]ed)?|decimal|fraction|units?|shares|date|calendar", Measure.PLAIN),

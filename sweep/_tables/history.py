@@ -1,7 +1,7 @@
 """Price histories, as data vendors and pandas save them."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from sweep._tables import dates
@@ -9,6 +9,7 @@ from sweep._tables.cells import PRICE, Time
 from sweep._tables.columns import TOP
 from sweep._tables.curves import WHEN, WHOSE, in_use
 from sweep._tables.headings import folded, heading
+from sweep._tables.notes import add_to_account
 from sweep._tables.panel import Panel
 from sweep._tables.rows import Row
 from sweep._tables.schema import Column, Schema
@@ -82,7 +83,10 @@ class HistoryFile:
     def __init__(
         self, source: Source, names: Collection[str], name: str | None, one_of_several: bool
     ) -> None:
-        self.panel = panel = Panel.read(source, HISTORY, names, _one_heading_row)
+        self.fields: set[str] = set()  # those that were chosen from a row of fields
+        self.panel = panel = Panel.read(
+            source, HISTORY, names, lambda rows: _one_heading_row(rows, self.fields)
+        )
         if panel.nameless or "asset" in panel.table.at:
             panel.table.set_aside |= {
                 at for title, at in panel.table.others.items() if heading(title).name in FIELDS
@@ -122,14 +126,17 @@ def assets_of(
     return names, in_use(found, traded, [file.panel for file in files])
 
 
-def read_prices(file: HistoryFile, labels: list[str], spare: Collection[str]) -> list[Prices]:
-    found = file.panel.series(labels, spare)
+def read_prices(file: HistoryFile, labels: Mapping[str, str], spare: Collection[str]) -> list[Prices]:
+    """The prices of some assets. `labels` are the file's own for their names."""
+    found = file.panel.series(list(labels.values()), spare, {label: name for name, label in labels.items()})
+    if file.fields:
+        add_to_account("history", [f"each price is its ticker's {' or '.join(sorted(file.fields))}"])
     if not all(isinstance(day, str) for series in found for day in series):
         raise ValueError(f"{file.panel.path}: a history needs a column of dates")
     return [{str(day): price for day, price in series.items()} for series in found]
 
 
-def _one_heading_row(rows: list[Row]) -> list[Row]:
+def _one_heading_row(rows: list[Row], chosen: set[str]) -> list[Row]:
     """A table with a row of tickers and a row of fields, as yfinance gives, as one of each ticker's close."""
     start = next((at for at, row in enumerate(rows[:TOP]) if dates.is_time(row.cells[0])), 0)
     heads = [row for row in rows[:start] if len(row.cells) > 1][-2:]
@@ -145,6 +152,7 @@ def _one_heading_row(rows: list[Row]) -> list[Row]:
     for rank, at in ranked:
         if rank < len(CLOSES) and any(row.cell(at) for row in rows[start:]):
             closes.setdefault(tickers.cells[at], at)
+    chosen.update(fields[0].cells[at] for at in closes.values())
     header = dataclasses.replace(heads[1], cells=["date", *closes])
     places = [0, *closes.values()]
     return [header, *(dataclasses.replace(row, cells=list(map(row.cell, places))) for row in rows[start:])]

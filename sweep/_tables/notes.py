@@ -41,7 +41,7 @@ def accounts() -> list[dict[str, Any]]:
 def add_to_account(key: str, lines: list[str]) -> None:
     """Add lines to the account of the last table that a key of the study named."""
     for entry in [entry for entry in accounts() if entry["key"] == key][-1:]:
-        entry["summary"] = lines
+        entry["summary"] = list(dict.fromkeys(entry.get("summary", []) + lines))
 
 
 def forget_price_units(key: str) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import statistics
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -77,26 +77,35 @@ class Panel:
         ]
         return near[0] if len(near) == 1 else self.aliases.get(folded(name))
 
-    def series(self, labels: list[str], spare: Collection[str] = ()) -> list[Series]:
-        """The series of these labels. The table is then closed; it may have `spare` assets even if strict."""
+    def series(
+        self, labels: list[str], spare: Collection[str] = (), owners: Mapping[str, str] | None = None
+    ) -> list[Series]:
+        """The series of these labels. The table is then closed; it may have `spare` assets even if strict.
+
+        `owners` are the study's names for the labels, for the account.
+        """
         table, long = self.table, "asset" in self.table.at
         value = table.schema.by_name["value"]
         keys = dict.fromkeys(labels, "value")
         if not long and not self.nameless:
-            keys = {label: f"{table.schema.rows} of {label}" for label in labels}
+            keys = {label: f"{table.schema.rows} of {(owners or {}).get(label, label)}" for label in labels}
             for label, key in keys.items():
                 table.claim(self.places[label], dataclasses.replace(value, name=key, headed_by_data=True))
             table.take_units()
             unused = map(self.label, spare) if table.source.strict else self.places
             table.set_aside |= {self.places[label] for label in unused if label and label not in keys}
+        elif owners and not long:
+            table.schema = dataclasses.replace(
+                table.schema, rows=f"{table.schema.rows} of {owners[labels[0]]}"
+            )
         if long:
             table.body = [row for row in table.body if row.cell(table.at["asset"]) in keys]
         times, found = table.values("time"), {label: Series() for label in labels}
         if len(set(map(type, times))) > 1:
             raise ValueError(f"{self.path}: some times are dates and some are years: write them all one way")
         for key, label in {key: label for label, key in keys.items()}.items():
-            owners = table.cells(table.at["asset"]) if long else [label] * len(times)
-            for row, owner, time, number in zip(table.body, owners, times, table.values(key), strict=True):
+            whose = table.cells(table.at["asset"]) if long else [label] * len(times)
+            for row, owner, time, number in zip(table.body, whose, times, table.values(key), strict=True):
                 if time in found[owner]:
                     when = row.cell(table.at["time"])
                     raise row.error(f"{owner} has a second {table.schema.rows} at {when}: remove one")
@@ -177,7 +186,8 @@ def _take_first_as_time(table: Columns) -> None:
         or found.states(Measure.YEARS)
     )
     if said and not timely and all(map(dates.is_years, table.cells(at))):
-        table.doubt("time", f"{title!r} is no known heading of times, which would be in years", refuse=True)
+        reason = f"{title!r} is no known heading of times, which would be in years"
+        table.doubt("time", reason, refuse=dates.may_be_months(table.cells(at)))
 
 
 def _value_places(table: Columns) -> dict[str, int]:

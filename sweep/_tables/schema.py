@@ -37,6 +37,7 @@ class Column:
     required: bool = False  # unless the study gives the value
     optional_cells: bool = False  # whether `Columns.values` takes an empty cell, as None
     headed_by_data: bool = False  # its heading is an asset or a strike, so only its brackets hold units
+    tentative: bool = False  # unless the study is strict, it is left out if none of its cells can be read
     excludes: tuple[str, ...] = ()  # the columns in whose place it stands
     # If the table lacks this column, an unread one that is suspect or nearly so spelt is refused.
     suspect: Suspicion | None = None

@@ -21,11 +21,12 @@ from sweep._tables.cells import (
     Number,
     Parser,
 )
+from sweep._tables.dates import MONTHS
 from sweep._tables.futures import CONTRACT_HEADINGS
 from sweep._tables.headings import Heading, Measure, heading
 from sweep._tables.initials import INITIAL_HEADINGS
 from sweep._tables.products import AVERAGE, EUROPEAN
-from sweep._tables.schema import Column, Foreign, Schema, headed
+from sweep._tables.schema import Column, Foreign, Schema, Suspicion, headed, said_by
 
 
 class Percentage(float):
@@ -58,11 +59,26 @@ def _units_in(said: set[str], cells: Collection[str], measure: Measure) -> bool:
 
 
 def _states_scale(said: set[str], cells: Collection[str]) -> bool:
-    return _units_in(said, cells, Measure.MULTIPLE) or _units_in(said, cells, Measure.CENTS)
+    scales = _units_in(said, cells, Measure.MULTIPLE) or _units_in(said, cells, Measure.CENTS)
+    return scales and "premium" not in said
+
+
+def _in_cells(pattern: str, *hints: str) -> Suspicion:
+    """Suspect a column of the trade's own terms by a word of its heading and by any of its cells."""
+    return lambda said, cells: (
+        not said.isdisjoint(hints)
+        and said.isdisjoint(("premium", "reporting", "accounting"))
+        and any(re.search(pattern, cell, re.IGNORECASE) for cell in cells)
+    )
 
 
 def _may_be_multiplier(said: set[str], cells: Collection[str]) -> bool:
-    return "multiplier" in said or {"per", "lot"} <= said or _units_in(said, cells, Measure.LOTS)
+    return "multiplier" in said or {"per", "lot"} <= said
+
+
+def counts_lots(title: str, cells: Collection[str]) -> bool:
+    """Whether a column such as ``UoM`` says that quantities are in lots."""
+    return _units_in(said_by(title), cells, Measure.LOTS)
 
 
 COUNT = CellType("a whole number", _count)
@@ -76,7 +92,8 @@ GREEK = dataclasses.replace(QUOTE, measures=AMOUNTS)
 KINDS = {"call": "call", "c": "call", "put": "put", "p": "put"}
 EUROPEAN_WORDS = ("european", "euro", "eur", "e")
 AVERAGES = dict.fromkeys(("asian", "average", "average price", "apo"), AVERAGE)
-PERIODS = ("average", "averaging", "avg", "fixing", "pricing", "period")
+AVERAGING = ("average", "averaging", "avg", "fixing", "pricing", "period")
+SCHEDULING = ("frequency", "freq", "nearby", "roll", "strip")
 MARKET = {"spot", "forward", "vol", "volatility", "sigma", "correlation", "corr", "rho", "rate", "dividend"}
 
 OF_TRADE = (
@@ -106,7 +123,8 @@ OF_TRADE = (
         TIME,
         "The expiry, which is also the day of payment unless `payment` is later.",
         ("maturity date", "expiry", "expiry date", "expiration", "expiration date", "exercise date")
-        + ("time to maturity", "time to expiry", "days to expiry", "t"),
+        + ("time to maturity", "t"),
+        stand_ins=("time to expiry", "days to expiry"),
         required=True,
     ),
     Column("payment", TIME, "The day of payment, if it is after the expiry.", ("payment date", "pay date")),
@@ -121,7 +139,8 @@ OF_TRADE = (
     Column(
         "multiplier",
         dataclasses.replace(SIZE, measures=(*AMOUNTS, Measure.LOTS)),
-        "Units in a lot. It multiplies the quantity, unless that is headed with a unit such as `bbl`.",
+        "Units in a lot. It multiplies the quantity, unless that is headed with a unit such as `bbl`. "
+        "Beside quantities that are no smaller, a `Contract Size` must be named under `columns`.",
         ("contract multiplier", "contract size", "lot size"),
         suspect=_may_be_multiplier,
     ),
@@ -133,6 +152,7 @@ OF_TRADE = (
         "quantity, strike and expiry. `none` is one option.",
         ("strip frequency", "strip type"),
         excludes=("maturity",),
+        tentative=True,
     ),
     Column("trade_side", SIDE, "The sign of the quantity."),
     Column(
@@ -180,18 +200,19 @@ OF_LEG = (
         "The initial fixing: the weight applies to price / initial. `Initial Price` is left out beside "
         "strikes above 5.",
         INITIAL_HEADINGS,
+        tentative=True,
     ),
     Column(
         "start",
         TIME,
         "The first day of an average over weekdays.",
-        (*(f"{word} start{end}" for word in PERIODS for end in ("", " date")), "start date"),
+        (*(f"{word} start{end}" for word in AVERAGING for end in ("", " date")), "start date"),
     ),
     Column(
         "end",
         TIME,
         "Its last day.",
-        (*(f"{word} end{end}" for word in PERIODS for end in ("", " date")), "end date"),
+        (*(f"{word} end{end}" for word in AVERAGING for end in ("", " date")), "end date"),
     ),
     Column(
         "period",
@@ -204,8 +225,9 @@ OF_LEG = (
         Choice("daily, weekly or monthly", meanings=FREQUENCIES),
         "Of the fixings in the period; daily by default.",
         ("freq", "fixing frequency", "averaging frequency", "observation frequency"),
+        tentative=True,
     ),
-    Column("holidays", ListOf("dates", item=TIME), "The leg's own, in place of the study's."),
+    Column("holidays", ListOf("dates", item=TIME), "The leg's own, in place of the study's.", tentative=True),
     Column(
         "fixing_times",
         ListOf("dates or years, as in 2026-09-01; 2026-09-15", item=TIME),
@@ -266,7 +288,12 @@ TRADES = Schema(
             unless=("start", "period", "fixing_times"),
         ),
         Foreign(
-            headed("frequency", "freq", "period", "nearby", "roll", "strip"),
+            _in_cells(rf"\d|\b({'|'.join(month[:3] for month in MONTHS)})", "period"),
+            "may describe an average: give start and end, or a period such as Jul-25",
+            unless=("start", "period", "fixing_times"),
+        ),
+        Foreign(
+            _in_cells(r"week|night|month|quarter|season|annual|year|^\d*[wmqy]$|^([2-9]|\d\d)$", *SCHEDULING),
             "may describe the fixings: name it under columns; nearby and roll_days need futures",
         ),
         Foreign(

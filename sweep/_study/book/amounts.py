@@ -1,12 +1,12 @@
 """From amounts as a trade table states them to those of one unit on plain prices."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from pricing._for_sweep import PER_ASSET
-from sweep._study.book.book import Book, numbers_of
+from sweep._study.book.book import Book, price_levels
 from sweep._study.book.header import OWN_INPUTS, quote_key
 from sweep._study.book.trades import Trade
 from sweep._study.parameters.legs import has_own_strikes
@@ -14,6 +14,7 @@ from sweep._study.parameters.performance import IN_PERCENT, off_scale
 from sweep._tables.notes import warn
 from sweep._tables.numbers import scaled
 from sweep._tables.trades import Percentage
+from sweep._words import counted
 
 
 def on_initials(trades: list[Trade], of_assets: Mapping[str, float], percent: bool) -> None:
@@ -28,8 +29,8 @@ def on_initials(trades: list[Trade], of_assets: Mapping[str, float], percent: bo
                 trade.refuse(f"the strike {IN_PERCENT}")
             if "quantity" not in values:
                 trade.refuse(
-                    "the notional may hold the quantity, but is read as that only beside initial fixings: "
-                    'write columns = { quantity = "..." } if it counts units'
+                    "the notional may hold the quantity, but is read as that only beside initial fixings "
+                    'and a strike such as "100%": write columns = { quantity = "..." } if it counts units'
                 )
             continue
         notional = values.get("notional", trade.size)
@@ -37,11 +38,19 @@ def on_initials(trades: list[Trade], of_assets: Mapping[str, float], percent: bo
             trade.refuse("each leg needs an initial fixing above 0, if any has one")
         elif values.setdefault("quantity", notional) != notional:
             trade.refuse("the notional is the quantity, and the two differ: ignore one of their columns")
-        elif not in_percent and (fault := off_scale(values["strike"], [leg["weight"] for leg in legs])):
+        elif fault := off_scale(values["strike"], [leg["weight"] for leg in legs], in_percent):
             trade.refuse(f"the strike {fault}")
         else:
+            values["initials"] = initials
             for leg, initial in zip(legs, initials, strict=True):
                 leg["weight"] /= initial
+
+
+def strikes_and_legs(trades: list[Trade], prices: Mapping[str, float]) -> Iterator[tuple[float, list[float]]]:
+    """Each trade's strike and the values of its legs, unless those are converted from another currency."""
+    for trade in trades:
+        if not trade.faults and not any("currency" in leg for _, leg in trade.legs):
+            yield trade.values["strike"], [leg["weight"] * prices[leg["asset"]] for _, leg in trade.legs]
 
 
 def strikes_from_cents(trades: list[Trade]) -> None:
@@ -68,7 +77,8 @@ def doubt_quote(quote: str, book: Book, shared: Mapping[str, Any]) -> None:
         warn(f"{quote} has no quote for {missing:,} of {len(book):,} trades")
     totals = 'if the quotes are totals of each position, write quote_basis = "total" under [book]'
     if negative := int((prices < 0).sum()):
-        warn(f"{quote} is negative for {negative:,} trades, but is the price of one held long: {totals}")
+        count = counted(negative, "trades")
+        warn(f"{quote} is negative for {count}, but is the price of one held long: {totals}")
     if large := int(
         ((np.abs(prices) > 2 * _gross_values(book, shared)) & (np.abs(book["quantity"]) > 1)).sum()
     ):
@@ -83,14 +93,7 @@ def warn_of_rolling_greeks(book: Book, quoted: Collection[str]) -> None:
 
 def _gross_values(book: Book, shared: Mapping[str, Any]) -> Any:
     """For each trade, its strike and its legs at their highest prices, all counted as positive."""
-    given = {**shared, **book.market}
-    key = next((key for key in ("forward_curve", "forward", "spot") if key in given), None)
-    levels = np.abs(numbers_of(given[key])) if key else np.array(np.inf)
-    if "futures" in given:
-        curves = (given["futures"].curves[name].contracts for name in book.market["asset_names"])
-        levels = np.array([np.fmax.reduce([abs(each.price) for each in curve]) for curve in curves])
-    levels = levels.max(axis=-1) if key == "forward_curve" else levels
-    levels = np.broadcast_to(levels, len(book.market["asset_names"]))
+    levels = price_levels({**shared, **book.market}, len(book.market["asset_names"]))
     rates = np.where(book["currency"] >= 0, np.maximum(levels[book["currency"]], 1.0), 1.0)
     with np.errstate(invalid="ignore"):
         legs = np.abs(book["weight"]) * levels[book["asset"]] * rates

@@ -209,6 +209,17 @@ def numbers_of(part: Any) -> Array:
     return np.array(part["values"] if isinstance(part, Mapping) else part, dtype=float)
 
 
+def price_levels(values: Mapping[str, Any], count: int) -> Array:
+    """The size of each asset's highest price; infinite if the `values` give none."""
+    key = next((key for key in ("forward_curve", "forward", "spot") if key in values), None)
+    levels = np.abs(numbers_of(values[key])) if key else np.array(np.inf)
+    if "futures" in values:
+        curves = (values["futures"].curves.get(name) for name in values["asset_names"])
+        prices = ([abs(each.price) for each in curve.contracts] if curve else [np.nan] for curve in curves)
+        levels = np.array([np.fmax.reduce(each) for each in prices])
+    return np.broadcast_to(levels.max(axis=-1) if key == "forward_curve" else levels, count)
+
+
 def take_assets(market: Mapping[str, Any], places: list[int]) -> dict[str, Any]:
     """The `per_asset_parts` of some of the assets."""
 

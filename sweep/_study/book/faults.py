@@ -14,20 +14,21 @@ from pricing import InputError, Option
 from pricing._for_sweep import Batch, Calendar, FuturesTable, fixing_times, suggest
 from sweep._study import limits
 from sweep._study.book.book import DAYS, Book, numbers_of
-from sweep._study.book.trades import Leg, Trade
+from sweep._study.book.trades import Leg, Mention, Trade
 from sweep._study.parameters.declared import MATRICES
 from sweep._study.parameters.legs import has_own_strikes
 from sweep._study.scenarios.markets import build_markets
 from sweep._study.study_file.history import past_fixings
 from sweep._tables.headings import folded
 from sweep._tables.history import Prices
-from sweep._tables.notes import note, warn
+from sweep._tables.notes import LOGGED, note, warn
 from sweep._tables.products import AVERAGE, EUROPEAN, STRIP
 
 SCHEDULE: tuple[str, ...] = ("fixing_times", "start", "end", "fixing_weights", "past_fixings", "quanto")
 SCHEDULE += ("frequency", "holidays", "contract", "nearby", "roll_days")
 AS_STRIP = 'give each option its own trade, or add a column strip that says "monthly" or "quarterly"'
 ENTRIES = 1_000_000  # of the correlation matrices that are checked at once
+SPOT_LAG = np.timedelta64(5, "D")  # from the day of a trade to its start, at most
 APART = 5  # lines with one fault that are still listed one by one
 
 
@@ -109,7 +110,7 @@ def in_history(trades: list[Trade], prices: Mapping[str, Prices], calendar: Mapp
         except InputError as error:
             return str(error)
 
-    for trade in (trade for trade in trades if not trade.faults):
+    for trade in (trade for trade in trades if trade.readable):
         for line, leg in trade.legs:
             keys = (*SCHEDULE, "asset", "currency", "past_average")
             found = past(tuple((key, leg[key]) for key in keys if key in leg))
@@ -117,10 +118,10 @@ def in_history(trades: list[Trade], prices: Mapping[str, Prices], calendar: Mapp
                 trade.faults.append((line, found))
                 trade.readable = False
             elif found:
-                leg["past_fixings"] = found
+                leg["past_fixings"], leg["from_history"] = found, True
 
 
-def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
+def in_schedules(trades: list[Trade], calendar: Mapping[str, Any], prices: Mapping[str, float]) -> Schedules:
     """Give each trade its ``years`` and each leg the number of its ``schedule``, or note why not."""
     found, days = Schedules(), Calendar.of(**calendar)
     numbers: dict[Any, int] = {}
@@ -176,10 +177,11 @@ def in_schedules(trades: list[Trade], calendar: Mapping[str, Any]) -> Schedules:
         if terms > limits.TERMS:
             trade.refuse(f"{terms:,} fixings to come are more than the limit of {limits.TERMS:,}")
         if trade.products and not trade.faults:
-            _in_products(trade, trade.products, [found.forms[leg["schedule"]] for _, leg in trade.legs])
+            forms = [found.forms[leg["schedule"]] for _, leg in trade.legs]
+            _in_products(trade, trade.products, forms, calendar.get("valuation_date"))
         scheduled = sum("start" in leg or "fixing_times" in leg for _, leg in trade.legs)
         if scheduled > 1 and "strip" not in trade.values:
-            _in_periods(trade)
+            _in_periods(trade, prices)
     return found
 
 
@@ -204,24 +206,34 @@ def _in_strip(trade: Trade, option_of: Callable[[str], Option | str]) -> float |
     return float(option.maturity)
 
 
-def _in_products(trade: Trade, named: Mapping[str, str], forms: list[Form]) -> None:
+def _in_products(trade: Trade, named: Mapping[str, Mention], forms: list[Form], today: Any) -> None:
     """Note a product that the trade's cells name, and that it would not be priced as."""
     averaged = any(form.fixings > 1 for form in forms)
     if STRIP in named and "strip" not in trade.values:
-        trade.refuse(f"{named[STRIP]} would be priced as one option: {AS_STRIP}")
-    elif AVERAGE in named and not averaged and not any("start" in leg for _, leg in trade.legs):
+        trade.refuse(f"{named[STRIP].where} would be priced as one option: {AS_STRIP}", named[STRIP].sure)
+    if AVERAGE in named and not averaged and not any("start" in leg for _, leg in trade.legs):
         trade.refuse(
-            f"{named[AVERAGE]} is an average, and no leg has one: give start and end, or fixing_times"
+            f"{named[AVERAGE].where} is an average, and no leg has one: give start and end, or fixing_times",
+            named[AVERAGE].sure,
         )
     elif EUROPEAN in named and averaged and not named.keys() & {AVERAGE, STRIP}:
         trade.refuse(
-            f"{named[EUROPEAN]} has no average, and a leg has several fixings. If its dates are the "
+            f"{named[EUROPEAN].where} has no average, and a leg has several fixings. If its dates are the "
             "life of the trade, ignore them; if only the exercise is European, say so with "
-            'columns = { exercise = "..." }'
+            'columns = { exercise = "..." }',
+            named[EUROPEAN].sure
+            and ("by_period" in trade.values or any(_may_be_life(leg, today) for _, leg in trade.legs)),
         )
 
 
-def _in_periods(trade: Trade) -> None:
+def _may_be_life(leg: Leg, today: Any) -> bool:
+    """Whether a leg's dates may be the life of its trade: they start by now, and it states no fixings."""
+    if "start" not in leg or (leg.keys() & {"past_average", "past_fixings"} and "from_history" not in leg):
+        return False
+    return bool(np.datetime64(leg["start"]) <= np.datetime64(today) + SPOT_LAG)
+
+
+def _in_periods(trade: Trade, prices: Mapping[str, float]) -> None:
     """Note rows on one asset and side over successive periods, unless their weights make them one average."""
     alike: dict[tuple[Any, ...], list[tuple[Any, Any, float]]] = {}
     for _, leg in trade.legs:
@@ -231,9 +243,12 @@ def _in_periods(trade: Trade) -> None:
     for (asset, _, first, last), legs in alike.items():
         starts, ends, weights = zip(*legs, strict=True)
         if first is last and min(ends) < max(starts) and abs(sum(weights)) > 1.01:
+            total = sum(leg["weight"] * prices.get(leg["asset"], np.nan) for _, leg in trade.legs)
+            strike = trade.values["strike"]
             trade.refuse(
                 f"its {len(legs)} rows on {asset} over successive periods would be one option on their sum: "
-                f'{AS_STRIP}, or "none" if the sum is meant'
+                f'{AS_STRIP}, or "none" if the sum is meant',
+                sure=not abs(strike - total) < abs(strike - total / len(legs)),
             )
 
 
@@ -272,6 +287,22 @@ def _take_sizes(trade: Trade, batch: Batch) -> None:
     if len(places := batch.term_assets[batch.last_terms]) == len(trade.legs) == batch.term_legs[-1] + 1:
         for (_, leg), place in zip(trade.legs, places.tolist(), strict=True):
             leg["place"] = place
+
+
+def settle_doubts(trades: list[Trade], path: str, strict: bool) -> None:
+    """Make what is in doubt a fault if the study is strict, and else warn of it."""
+    names: dict[str, list[str]] = {}
+    for trade in trades:
+        for reason in dict.fromkeys(trade.doubts):
+            if strict:
+                trade.refuse(reason)
+            elif not trade.faults:
+                names.setdefault(reason, []).append(trade.name)
+    for reason, (first, *others) in itertools.islice(names.items(), LOGGED):
+        which = f"trade {first}" + (f" and {len(others):,} more" if others else "")
+        warn(f"{path}: {which}: priced as the account says, but strict = true would refuse it: {reason}")
+    if len(names) > LOGGED:
+        warn(f"{path}: {len(names) - LOGGED:,} more such doubts, which strict = true lists")
 
 
 def report(trades: list[Trade], path: str, skip: bool) -> None:

@@ -1,6 +1,8 @@
 """The header of a book's trade table: its layout, its quotes and its labels."""
 
+import contextlib
 import dataclasses
+import functools
 import re
 from collections.abc import Collection, Sequence
 
@@ -8,13 +10,14 @@ from pricing._for_sweep import GREEKS, PER_ASSET
 from store._for_sweep import MARKET_FEATURES, REGIME
 from sweep._study.parameters.declared import PARAMETERS
 from sweep._tables.cells import NUMBER, PRICE, VOLATILITY, Number
-from sweep._tables.columns import TOTAL, Columns, read_table
+from sweep._tables.columns import TOTAL, Columns, read_table, remedy
 from sweep._tables.headings import Measure, heading, is_unit
 from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
+from sweep._tables.numbers import readings
 from sweep._tables.schema import Column, Scope
 from sweep._tables.source import Source
-from sweep._tables.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES
+from sweep._tables.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES, counts_lots
 
 # The names that a store has for something else.
 TAKEN = {*PARAMETERS, *MARKET_FEATURES, *REGIME, "trade", "quantity", "pricer", "method", "asset", "sample"}
@@ -64,6 +67,7 @@ def read_header(
     for key in table.names & set(given):
         raise table.header.error(f"the {key} is a column here, and is also given in the study: remove one")
     _check_layout(table)
+    _settle_period(table)
     _take_labels(table, labels)
     _drop_totals(table)
     return table
@@ -128,25 +132,64 @@ def _check_layout(table: Columns) -> None:
         table.at[f"leg_{key}"] = table.at.pop(key)
 
 
+def _settle_period(table: Columns) -> None:
+    """Leave out a ``Period`` that is free text beside start and end, or mostly ends after the expiry."""
+    if not {"period", "maturity"} <= table.at.keys() or table.is_vouched_for("period"):
+        return
+    if table.heading("period").name != "period" or table.names & {"strip", "payment"}:
+        return
+    parsers, late = (table.parser("period"), table.parser("maturity")), []
+    for period, expiry in zip(*(table.cells(table.at[key]) for key in ("period", "maturity")), strict=True):
+        with contextlib.suppress(ValueError, TypeError):  # a bad cell is reported with its trade
+            late.append(parsers[0](period)[1] > parsers[1](expiry))
+    if 2 * sum(late) > len(late):
+        warn(f"{table.header.path}: {table.title('period')!r} ends after the expiry, so it is no average")
+        table.set_aside.add(table.at.pop("period"))
+    elif not late and "start" in table.names:
+        del table.at["period"]
+
+
 def settle_size(table: Columns) -> None:
     """Keep the columns that give the size of a position, and only those."""
     at = table.at
-    if "multiplier" in at and "lots" in at and "quantity" not in at:
+    if in_lots := "multiplier" in at and "lots" in at and "quantity" not in at:
         at["quantity"] = at.pop("lots")
     beside_lots = at.pop("lots", None) is not None
     if "quantity" in at:
         title = table.heading("quantity")
-        if title.states(Measure.LOTS):
-            table.require("multiplier")
+        units = {other: set(table.cells(place)) for other, place in table.others.items()}
+        if title.states(Measure.LOTS) or any(map(counts_lots, units, units.values())):
+            if "multiplier" not in at:
+                table.doubt(
+                    "quantity", f"{title.text!r} counts lots, and no column 'multiplier' gives their size"
+                )
         elif beside_lots or title.states(Measure.GOODS) or title.states(Measure.MULTIPLE):
             at.pop("multiplier", None)  # the quantity is in units already
             table.given = {*table.given, "multiplier"}
+        elif "multiplier" in at and not in_lots and _may_be_units(table):
+            size = table.title("multiplier")
+            doubt = f"{title.text!r} may count units, or lots of {size!r}"
+            if table.source.strict:
+                raise table.header.error(f"{doubt}. {remedy('multiplier', size)}")
+            warn(f"{table.header.path}: {doubt}, and is taken as units. {remedy('multiplier', size)}")
+            table.set_aside.add(at.pop("multiplier"))
         if "initial" not in table.names:
             at.pop("notional", None)
     if "notional" in at:
         table.given = {*table.given, "quantity"}
     if "multiplier" in at:
         table.require("quantity")
+
+
+def _may_be_units(table: Columns) -> bool:
+    """Whether a column such as ``Contract Size`` may be for information: most quantities are no smaller."""
+    title = table.title("multiplier")
+    if "multiplier" in title.lower() or title in table.source.columns.values():
+        return False
+    size = functools.cache(lambda cell: max(map(abs, readings(cell).values()), default=0))
+    rows = zip(table.cells(table.at["quantity"]), table.cells(table.at["multiplier"]), strict=True)
+    large = [size(quantity) >= size(lot) for quantity, lot in rows if size(quantity) and size(lot) > 1]
+    return 2 * sum(large) > len(large)
 
 
 def _take_labels(table: Columns, titles: Sequence[str]) -> None:

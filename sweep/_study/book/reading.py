@@ -11,7 +11,7 @@ import numpy as np
 from pricing import InputError
 from pricing._for_sweep import checked_names, common_size
 from sweep._study.book import amounts, faults
-from sweep._study.book.book import Book, per_asset_parts, take_assets
+from sweep._study.book.book import Book, per_asset_parts, price_levels, take_assets
 from sweep._study.book.header import is_by_leg, quoted_keys, read_header, settle_size, strikes_as_written
 from sweep._study.book.trades import Trade, labels_of, read_trades
 from sweep._study.book.wording import shapes_in_words
@@ -68,11 +68,15 @@ def read_book(
         faults.in_codes(trades, shared["futures"])
     faults.in_assets(trades, market)
     amounts.on_initials(trades, initials, in_percent(base.get("strike")))
-    if check_cents():
+    prices = dict(
+        zip(market["asset_names"], price_levels(shared | market, len(market["asset_names"])), strict=True)
+    )
+    if check_cents(around.strict, amounts.strikes_and_legs(trades, prices)):
         amounts.strikes_from_cents(trades)
     if around.prices:
         faults.in_history(trades, around.prices, calendar)
-    schedules = faults.in_schedules(trades, calendar)
+    schedules = faults.in_schedules(trades, calendar, prices)
+    faults.settle_doubts(trades, path, around.strict)
     if stated.quote_basis == "total":
         amounts.quotes_per_unit(trades, quoted)
 
@@ -93,7 +97,7 @@ def read_book(
         amounts.doubt_quote(quote, book, shared)
     if "futures" in shared:
         amounts.warn_of_rolling_greeks(book, quoted)
-    add_to_account("trades", shapes_in_words(book))
+    add_to_account("trades", shapes_in_words(book, [trade.values.get("initials", ()) for trade in good]))
     return book, shared
 
 

@@ -1,8 +1,9 @@
 """From the rows of a trade table to trades, each with whatever is wrong with it."""
 
+import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,13 +11,14 @@ from sweep._study import limits
 from sweep._study.book.header import is_wide
 from sweep._study.book.strips import MONTHS, OF_PART, gather_parts
 from sweep._tables import unread
-from sweep._tables.cells import Parser
+from sweep._tables.cells import SIDES, Parser
 from sweep._tables.columns import Columns, remedy
 from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
-from sweep._tables.products import OTHER, products_in
+from sweep._tables.products import EUROPEAN, OTHER, is_remark, products_in
 from sweep._tables.rows import Row
-from sweep._tables.trades import STRIPS, TRADES
+from sweep._tables.schema import said_by
+from sweep._tables.trades import AVERAGING, STRIPS, TRADES
 
 MOST_TRADES = 200_000
 Leg = dict[str, Any]
@@ -30,7 +32,8 @@ class Trade:
     legs: list[tuple[int, Leg]] = field(default_factory=list)  # each with its line
     faults: list[tuple[int, str]] = field(default_factory=list)
     readable: bool = False  # whether the table alone shows no fault in it
-    products: dict[str, str] | None = None  # those that its cells name, each with the cell and its heading
+    products: dict[str, "Mention"] | None = None  # those that its cells name
+    doubts: tuple[str, ...] = ()  # faults in a strict study, and warnings in any other
 
     @property
     def size(self) -> float:
@@ -40,8 +43,18 @@ class Trade:
     def is_strip(self) -> bool:
         return self.values.get("strip", "none") != "none"
 
-    def refuse(self, reason: str) -> None:
-        self.faults.append((self.rows[0].line, reason))
+    def refuse(self, reason: str, sure: bool = True) -> None:
+        if sure:
+            self.faults.append((self.rows[0].line, reason))
+        else:
+            self.doubts += (reason,)
+
+
+class Mention(NamedTuple):
+    """A cell that names a product."""
+
+    where: str  # the cell and its heading
+    sure: bool  # whether it plainly speaks of how its own trade pays
 
 
 class Reader(NamedTuple):
@@ -69,6 +82,7 @@ def read_trades(table: Columns, given: Mapping[str, Any]) -> list[Trade]:
     needed: list[str] = [key for key in ("strike", "kind", "multiplier", "trade_side") if key in names]
     if "quantity" in names and "notional" not in names:
         needed.append("quantity")
+    has_spreads = functools.cache(lambda: _has_both_sides(table, trades))
     for trade in trades:
         trade.values.update(given)
         in_parts = _in_parts(trade, table, given)
@@ -81,7 +95,8 @@ def read_trades(table: Columns, given: Mapping[str, Any]) -> list[Trade]:
         if in_parts:
             gather_parts(trade)
         if "side" in names:
-            _settle_side(trade, trade.rows[0].cell(table.at["side"]) if "side" in table.at else "long")
+            word = trade.rows[0].cell(table.at["side"]) if "side" in table.at else "long"
+            _settle_side(trade, word, has_spreads)
         _complete(trade, needed, names)
     _read_products(table, trades)
     _check_signs(table, trades)
@@ -142,14 +157,15 @@ def _in_parts(trade: Trade, table: Columns, given: Mapping[str, Any]) -> bool:
 
 
 def _spell_out_periods(trade: Trade) -> None:
-    for line, leg in trade.legs:
+    for _, leg in trade.legs:
         if isinstance(period := leg.pop("period", None), tuple):
             stated = leg.get("start", period[0]), leg.get("end", period[1])
             if stated != period:
-                trade.faults.append(
-                    (line, f"the period is from {period[0]} to {period[1]}, unlike start and end")
-                )
-            leg["start"], leg["end"] = period
+                reason = f"the period is from {period[0]} to {period[1]}, unlike start and end"
+                trade.refuse(reason, sure=not leg.keys() >= {"start", "end"})
+            if "start" not in leg:
+                trade.values["by_period"] = True
+            leg["start"], leg["end"] = stated
 
 
 def _read_row(trade: Trade, row: Row, readers: list[Reader], numbers: list[int]) -> None:
@@ -169,9 +185,10 @@ def _read_row(trade: Trade, row: Row, readers: list[Reader], numbers: list[int])
         if of_leg:
             (shared if number is None else numbered[number])[name] = value
         elif (first := trade.values.setdefault(name, value)) != value and not trade.faults:
-            trade.faults.append(
-                (row.line, f"the {name} is {cell!r} here, and {first} above: make them equal")
-            )
+            mend = "make them equal"
+            if name in OF_PART and any("start" in leg or "period" in leg for _, leg in trade.legs):
+                mend += ', or if the rows are the parts of a strip, add a column strip that says "monthly"'
+            trade.faults.append((row.line, f"the {name} is {cell!r} here, and {first} above: {mend}"))
     legs = [shared | leg for leg in numbered.values() if "asset" in leg or leg.get("weight")]
     trade.legs += [(row.line, leg) for leg in (legs or [shared])]
 
@@ -219,22 +236,34 @@ def _complete(trade: Trade, needed: list[str], columns: set[str]) -> None:
         values["maturity"] = values.pop("payment")
 
 
-def _settle_side(trade: Trade, word: str) -> None:
+def _has_both_sides(table: Columns, trades: list[Trade]) -> bool:
+    """Whether the sides are numbered, or differ within any trade."""
+    return "side" not in table.at or any(
+        {SIDES.get(row.cell(table.at["side"]).lower()) for row in trade.rows} >= {1, -1} for trade in trades
+    )
+
+
+def _settle_side(trade: Trade, word: str, has_spreads: Callable[[], bool]) -> None:
     """Sides that differ within the trade are those of its legs. Otherwise they say who holds the trade."""
     legs = [leg for _, leg in trade.legs]
     sides = {leg["side"] for leg in legs if "side" in leg}
+    of_legs = len(sides) > 1
     if not sides:
         trade.refuse("the side is empty")
     elif sides == {-1} or (sides == {1} and word.lower() not in ("long", "l")):  # long legs may be sold
-        trade.values["trade_side"] = side = sides.pop()
+        side = sides.pop()
         weights, strike = [leg.get("weight", 1.0) for leg in legs], trade.values.get("strike", 0.0)
         if side == -1 and (max(weights) < 0 or strike < 0 < min(weights)):
+            of_legs = has_spreads()
             trade.refuse(
                 "every leg is short, which may sign the weights or the quantity: "
-                'say which, with columns = { leg_side = "..." } or trade_side'
+                'say which, with columns = { leg_side = "..." } or trade_side',
+                sure=strike > 0 or (of_legs and len(legs) > 1),  # else the option has a value either way
             )
+        if not of_legs:
+            trade.values["trade_side"] = side
     for leg in legs:
-        if (side := leg.pop("side", None)) is not None and len(sides) > 1:
+        if (side := leg.pop("side", None)) is not None and of_legs:
             leg["leg_side"] = side
 
 
@@ -260,18 +289,26 @@ def _read_products(table: Columns, trades: list[Trade]) -> None:
                 f"{other!r} under {title!r} is not the study's kind. {remedy('kind', title)}"
             )
     styles = {key: table.at[key] for key in ("style", "exercise") if key in table.at}
+    schedule = [key for key in table.at if split_key(key)[0] in ("start", "fixing_times")]
+    says_average = any(said_by(table.title(key)) & set(AVERAGING) for key in schedule)
+
+    @functools.cache
+    def mention(product: str, cell: str, at: int) -> Mention:
+        title = table.header.cell(at)
+        of_exercise = product == EUROPEAN and says_average
+        remark = at in columns and is_remark(title, cell, assets)
+        return Mention(f"{cell!r} under {title!r}", not (remark or of_exercise))
+
     for trade in trades if columns or styles else ():
         found = [(trade.values.get(key), trade.rows[0], at) for key, at in styles.items()]
         found += [(named.get(row.cell(at)), row, at) for at, named in columns.items() for row in trade.rows]
-        trade.products = {
-            product: f"{row.cell(at)!r} under {table.header.cell(at)!r}"
-            for product, row, at in found
-            if product
-        }
-        if OTHER in trade.products:
+        mentions = [(product, mention(product, row.cell(at), at)) for product, row, at in found if product]
+        trade.products = dict(sorted(mentions, key=lambda each: each[1].sure))
+        if other_product := trade.products.get(OTHER):
             trade.refuse(
-                f"{trade.products[OTHER]} is no European or average-price option on a sum, so it cannot be "
-                "priced: remove the trade, or ignore the column if it means something else"
+                f"{other_product.where} is no European or average-price option on a sum, so it cannot be "
+                "priced: remove the trade, or ignore the column if it means something else",
+                other_product.sure,
             )
 
 

@@ -10,7 +10,7 @@ from pricing import InputError
 IN_PERCENT = (
     "is in percent, which needs initial fixings: give those as initial, or a strike in units of price"
 )
-FARTHEST = 3.0  # a strike, over the sum of the weights' sizes
+NEAREST, FARTHEST = 0.03, 3.0  # a strike, over the sum of the weights' sizes
 
 
 def in_percent(strike: Any) -> bool:
@@ -29,9 +29,11 @@ def as_written(strike: Any) -> list[str]:
     return list(map(str, strike)) if isinstance(strike, list) else [str(strike)]
 
 
-def off_scale(strike: float, weights: Sequence[float]) -> str | None:
-    """The fault of a strike that is a price, beside weights that apply to performances."""
-    if abs(strike) <= FARTHEST * sum(map(abs, weights)):
+def off_scale(strike: float, weights: Sequence[float], percent: bool = False) -> str | None:
+    """The fault of a strike that is a price, or of weights that are percentages without their sign."""
+    if min(weights) >= 0 and NEAREST * sum(weights) > strike > 0:
+        return f'is {strike:.0%}, but the weights add up to {sum(weights):g}: write them as in 0.5 or "50%"'
+    if percent or abs(strike) <= FARTHEST * sum(map(abs, weights)):
         return None
     return (
         f"is {strike:g}, but the weights apply to price / initial, so the basket starts at {sum(weights):g}: "

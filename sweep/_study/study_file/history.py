@@ -114,7 +114,7 @@ def _read(
         if labels := {name: label for name, (its, label) in used.items() if its is file}:
             path = file.panel.path
             title = f"{Path(path).name} of {next(iter(labels))}" if path in found else path
-            found[title] = dict(zip(labels, read_prices(file, list(labels.values()), names), strict=True))
+            found[title] = dict(zip(labels, read_prices(file, labels, names), strict=True))
     return names, found
 
 

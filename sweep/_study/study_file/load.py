@@ -15,7 +15,7 @@ from pricing import METHODS, InputError
 from pricing._for_sweep import GREEKS, SMILE, Settings, suggest
 from sweep._errors import StudyError
 from sweep._study import limits
-from sweep._study.book.book import DIM, Book
+from sweep._study.book.book import DIM, Book, price_levels
 from sweep._study.book.loading import book_of, check_book
 from sweep._study.parameters.consistency import check_study, unused
 from sweep._study.parameters.declared import DEFAULTS, MATRICES, parameter
@@ -228,9 +228,19 @@ def _doubt_forward_curve(study: Study) -> None:
             )
 
 
+def _strike_and_legs(case: Mapping[str, Any], strikes: Any) -> tuple[float, list[float]]:
+    """A case's largest strike, and the values of its legs."""
+    names, weights = case.get("asset_names", []), case.get("weights", [])
+    levels = price_levels(case, len(names) or len(weights)).tolist() if names or weights else []
+    prices = dict(zip(names, levels, strict=False))
+    legs = [leg["weight"] * prices[leg["asset"]] for leg in case.get("legs", ()) if leg["asset"] in prices]
+    legs += [weight * level for weight, level in zip(weights, levels, strict=False)]
+    return float(np.abs(strikes).max()), legs
+
+
 def _check_units(file: StudyFile, cases: tuple[Mapping[str, Any], ...], axes: tuple[Axis, ...]) -> None:
-    check_cents()  # with no column of strikes, it refuses any price in cents
     on_axis = next((axis.labels for axis in axes if axis.name == "strike"), 0.0)
+    check_cents(file.strict, (_strike_and_legs(case, case.get("strike", on_axis)) for case in cases))
     for stated, case in zip(file.cases or [{}], cases, strict=True):
         check_strikes(file.grid | file.base | stated, case, case.get("strike", on_axis))
 

@@ -84,7 +84,7 @@ def test_a_side_signs_the_weights(weights, title, sides):
 def test_a_column_that_could_change_the_price_is_refused(columns, message):
     rows = zip(["name,weight", "A,1", "B,1"], columns.split("\n"), strict=True)
     with pytest.raises(StudyError, match=message):
-        base(assets=file("\n".join(map(",".join, rows))), volatility=0.2, correlation=0)
+        base(assets=file("\n".join(map(",".join, rows))), volatility=0.2, correlation=0, strike=3.3)
 
 
 def test_signs_that_contradict_each_other_are_refused():

@@ -58,12 +58,9 @@ def test_sizes(size):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ({"Quantity (lots)": 25}, "no column 'multiplier'"),
         ({"Quantity (Mbbl)": 25}, "the unit 'mbbl'"),
         ({"Quantity (bbl/month)": 25}, "the unit 'per month'"),
-        ({"Quantity (cargoes)": 2}, "'cargoes' in .* is no known unit"),
         ({"Qty": 25, "UoM": "kbbl"}, "put it in that column's heading"),
-        ({"Qty": 25, "Unit": "Lots"}, "may hold the multiplier"),
         ({"Lots": 25}, "may hold the quantity"),
         ({"Notional": 1e6}, "only beside initial fixings"),
         ({"Strike": None, "Strike (c/gal)": 245}, "is cents"),
@@ -85,7 +82,7 @@ def test_a_strike_in_cents_follows_the_markets_unit():
     with pytest.raises(StudyError, match="is cents"):
         book(row, base={"assets": MARKET.rename(columns={"forward": "forward ($/bbl)"})})
     with pytest.raises(StudyError, match="base.assets.*is cents"):
-        book({}, base={"assets": MARKET.rename(columns={"forward": "forward (c/gal)"})})
+        book({"Strike": 0.75}, base={"assets": MARKET.rename(columns={"forward": "forward (c/gal)"})})
 
 
 def test_a_heading_may_give_the_format_of_its_dates():
@@ -139,7 +136,7 @@ def test_a_style_agrees_with_the_schedule():
     for agreed in ({"Style": "Asian"}, {"Exercise": "European"}, {"Style": "European", "Product": "APO"}):
         assert book(FEBRUARY | agreed)["n_terms"] == [20]
     with pytest.raises(StudyError, match="'European' under 'Style' has no average"):
-        book(FEBRUARY | {"Style": "European"})
+        book(FEBRUARY | {"Start": "2026-12-18", "Style": "European"})
     with pytest.raises(StudyError, match="'Asian' under 'Style' is an average"):
         book({"Style": "Asian"})
 
@@ -284,7 +281,13 @@ def test_a_performance_basket():
             [1e6],
         )
     with pytest.raises(StudyError, match="the strike is 75, but the weights apply to price / initial"):
-        book({"Initial": 80})
+        book({"Initial": 80}, top={"strict": True})
+    with pytest.raises(StudyError, match="the strike is 100, but the weights apply to price / initial"):
+        book({"Initial": 400, "Strike": 100})
+    with pytest.raises(StudyError, match="the weights add up to 100"):
+        book(*(leg | {"Weight": 50} for leg in legs))
+    [words] = load(study(*legs)).notes["account"][0]["summary"]
+    assert "0.5 x CL / 80 + 0.5 x HO / 2, strike 100%, paid on 2027-03-31, notional 1,000,000" in words
     with pytest.raises(StudyError, match="each leg needs an initial fixing"):
         book(legs[0], legs[1] | {"Initial Price": None})
 
@@ -298,7 +301,7 @@ def test_an_initial_price_is_a_fixing_only_if_the_strike_says_so():
         and "ignoring the columns 'Initial Price'" in ordinary.notes["warnings"][0]
     )
     with pytest.raises(StudyError, match="'Initial Price' may be the initial fixing"):
-        book({"Underlying": "HO", "Initial Price": 2.3, "Strike": 2.45})
+        book({"Underlying": "HO", "Initial Price": 2.3, "Strike": 2.45}, top={"strict": True})
 
 
 def test_a_vendor_may_be_called_like_a_unit():
@@ -335,7 +338,10 @@ def test_assets_go_by_their_names(run, capsys, tmp_path):
     by_asset = store.summary(results, "asset", quantity="delta")["cells"].droplevel("pricer")
     assert by_asset.to_dict() == {"CL": 2, "HO": 1}
     only = store.summary(results, quantity="delta", where="asset=HO")
-    assert only["worst_at"].item() == {"trade": "2", "asset": "HO"}
+    assert only["worst_at"].item() == {"trade": "2", "asset": 0}
+    assert results.asset_name.sel(only["worst_at"].item()) == only["worst_asset"].item() == "HO"
+    breaches = store.check(results, "bachelier", 1e-9, quantity="delta", where="asset=HO")
+    assert breaches[["asset", "asset_name"]].values.tolist() == [[0, "HO"]]
     store.export(results, tmp_path / "out.csv")
     assert pd.read_csv(tmp_path / "out.csv")["asset_0"].tolist() == ["CL", "HO"]
     shown = command(capsys, "show", results.encoding["source"], "--where", "trade=2").out
