@@ -11,7 +11,7 @@ from sweep._study.study_file.search import Goal
 
 TABLES = {
     "At the top of the file": schema.StudyFile,
-    "`[reference]`": schema.Reference,
+    "`[reference]`": schema.ReferenceTable,
     "`[book]`": schema.BookTable,
     "`[search]`": Goal,
     "`[timing]`": schema.Timing,

@@ -64,7 +64,8 @@ def read_header(
     table = read_table(dataclasses.replace(source, columns=named), schema, given)
     if "asset" not in table.names:  # the codes of contracts stand for the assets
         table.at = {re.sub("^contract", "asset", key): at for key, at in table.at.items()}
-    for key in table.names & set(given):
+    if given_twice := table.names & set(given):
+        key = min(given_twice)
         raise table.header.error(f"the {key} is a column here, and is also given in the study: remove one")
     _check_layout(table)
     _settle_period(table)

@@ -25,7 +25,7 @@ from sweep._study.scenarios.smiles import review_smiles
 from sweep._study.study import MethodEntry, Study
 from sweep._study.study_file import sources
 from sweep._study.study_file.fixed_parameters import case_table, fixed_table, overlay, under
-from sweep._study.study_file.schema import Reference, StudyFile, parse
+from sweep._study.study_file.schema import ReferenceTable, StudyFile, parse
 from sweep._study.study_file.search import with_samples
 from sweep._study.study_file.surroundings import Surroundings
 from sweep._tables.notes import accounts, announce, taking_notes, warn
@@ -153,7 +153,7 @@ def _label(name: str, settings: Mapping[str, Any]) -> str:
     return label
 
 
-def _reference(table: Reference, greeks: tuple[str, ...]) -> Settings | None:
+def _reference(table: ReferenceTable, greeks: tuple[str, ...]) -> Settings | None:
     if table.engine not in ENGINES:
         raise InputError("engine", f"{table.engine!r} is unknown; {suggest(table.engine, ENGINES)}")
     return None if table.engine == "none" else Settings(**table.model_dump(exclude_none=True), greeks=greeks)
@@ -163,7 +163,7 @@ def _stated(reference: Settings | None) -> dict[str, Any]:
     if reference is None:
         return {"engine": "none"}
     stated = dataclasses.asdict(reference)
-    keys = ("engine", "paths") if reference.paths else Reference.model_fields
+    keys = ("engine", "paths") if reference.paths else ReferenceTable.model_fields
     return {key: stated[key] for key in keys if stated[key] is not None}
 
 

@@ -42,7 +42,7 @@ class Side(Interval):
     each: bool = key_of(False, "Draw each asset or pair on its own.")
 
 
-class Reference(TomlTable):
+class ReferenceTable(TomlTable):
     engine: str = key_of("conditional", "Or `plain`, or `none` for a study of times alone.")
     tolerance: float | None = key_of(None, "The standard error to reach, in price units; by default 1e-4.")
     rel_tolerance: float | None = key_of(
@@ -108,7 +108,7 @@ class StudyFile(TomlTable):
     matrices: dict[str, Any] = {}
     book: BookTable | None = None
     attachments: dict[str, str] = {}  # the checksum of each, in a store's study
-    reference: Reference = Reference()
+    reference: ReferenceTable = ReferenceTable()
     timing: Timing = Timing()
 
 
