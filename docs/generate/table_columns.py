@@ -1,8 +1,8 @@
 """The columns of each kind of table, from its schema."""
 
 from docs.generate.markdown import code, table
+from sweep._tables.kinds.schemas import SCHEMAS
 from sweep._tables.schema import Column
-from sweep._tables.schemas import SCHEMAS
 
 
 def table_columns() -> str:

@@ -1,7 +1,7 @@
 """Users' tables, read as spreadsheets save them. Bad input raises `ValueError`."""
 
-from sweep._tables.assets import read_assets
-from sweep._tables.correlation import read_correlation
-from sweep._tables.text import read_text
+from sweep._tables.files.text import read_text
+from sweep._tables.kinds.assets import read_assets
+from sweep._tables.kinds.correlation import read_correlation
 
 __all__ = ["read_assets", "read_correlation", "read_text"]

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pricing._for_sweep import suggest
-from sweep._tables.cells import CellType, Conventions, ListOf, Parser, Time, is_missing
-from sweep._tables.dates import is_years, may_be_months
-from sweep._tables.headings import Heading, Measure, heading, is_unit, words
+from sweep._tables.files.rows import Row, read_rows
+from sweep._tables.files.typed import Table
 from sweep._tables.matching import Matcher, place_of, split_key
 from sweep._tables.notes import warn
-from sweep._tables.numbers import decimal_mark, readings
-from sweep._tables.rows import Row, read_rows
 from sweep._tables.schema import Column, Schema, said_by
 from sweep._tables.source import Source, account, leave_out
-from sweep._tables.typed import Table
+from sweep._tables.values.cells import CellType, Conventions, ListOf, Parser, Time, is_missing
+from sweep._tables.values.dates import is_years, may_be_months
+from sweep._tables.values.headings import Heading, Measure, heading, is_unit, words
+from sweep._tables.values.numbers import decimal_mark, readings
 
 TOP = 200  # rows among which the header is looked for
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)

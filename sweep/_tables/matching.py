@@ -3,10 +3,10 @@
 import re
 
 from pricing._for_sweep import suggest
-from sweep._tables.headings import folded, heading
-from sweep._tables.rows import Row
+from sweep._tables.files.rows import Row
 from sweep._tables.schema import Schema
 from sweep._tables.source import Source
+from sweep._tables.values.headings import folded, heading
 
 
 def split_key(key: str) -> tuple[str, int | None]:

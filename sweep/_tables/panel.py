@@ -7,13 +7,13 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from sweep._tables import dates
 from sweep._tables.columns import TOP, Columns
-from sweep._tables.headings import Measure, folded, heading, is_unit
+from sweep._tables.files.rows import Row, read_rows
 from sweep._tables.matching import Matcher
-from sweep._tables.rows import Row, read_rows
 from sweep._tables.schema import Schema, said_by
 from sweep._tables.source import Source
+from sweep._tables.values import dates
+from sweep._tables.values.headings import Measure, folded, heading, is_unit
 
 Series = dict[dates.Time, float]
 """An asset's values by time, with NaN where a cell has none."""

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
-from sweep._tables.cells import CellType
-from sweep._tables.headings import words
-from sweep._tables.rows import Row
+from sweep._tables.files.rows import Row
+from sweep._tables.values.cells import CellType
+from sweep._tables.values.headings import words
 
 Scope = Literal["row", "trade", "leg"]
 Suspicion = Callable[[set[str], Collection[str]], bool]

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sweep._tables.cells import Conventions
+from sweep._tables.files.rows import Row
+from sweep._tables.files.typed import Table
 from sweep._tables.notes import note, warn
-from sweep._tables.rows import Row
-from sweep._tables.typed import Table
+from sweep._tables.values.cells import Conventions
 
 
 @dataclass(frozen=True)

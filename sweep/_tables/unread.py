@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from sweep._tables.cells import SIDES, TRUTH, is_missing
 from sweep._tables.columns import Columns, remedy
-from sweep._tables.headings import words
-from sweep._tables.numbers import readings
+from sweep._tables.values.cells import SIDES, TRUTH, is_missing
+from sweep._tables.values.headings import words
+from sweep._tables.values.numbers import readings
 
 # A heading with one of these words is plainly no price, yield or position.
 UNRELATED = frozenset(

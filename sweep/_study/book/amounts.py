@@ -11,9 +11,9 @@ from sweep._study.book.header import OWN_INPUTS, quote_key
 from sweep._study.book.trades import Trade
 from sweep._study.parameters.legs import has_own_strikes
 from sweep._study.parameters.performance import IN_PERCENT, off_scale
+from sweep._tables.kinds.trades import Percentage
 from sweep._tables.notes import warn
-from sweep._tables.numbers import scaled
-from sweep._tables.trades import Percentage
+from sweep._tables.values.numbers import scaled
 from sweep._words import counted
 
 

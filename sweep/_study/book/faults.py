@@ -19,10 +19,10 @@ from sweep._study.parameters.declared import MATRICES
 from sweep._study.parameters.legs import has_own_strikes
 from sweep._study.scenarios.markets import build_markets
 from sweep._study.study_file.history import past_fixings
-from sweep._tables.headings import folded
-from sweep._tables.history import Prices
+from sweep._tables.kinds.history import Prices
 from sweep._tables.notes import LOGGED, note, warn
-from sweep._tables.products import AVERAGE, EUROPEAN, STRIP
+from sweep._tables.values.headings import folded
+from sweep._tables.values.products import AVERAGE, EUROPEAN, STRIP
 
 SCHEDULE: tuple[str, ...] = ("fixing_times", "start", "end", "fixing_weights", "past_fixings", "quanto")
 SCHEDULE += ("frequency", "holidays", "contract", "nearby", "roll_days")

@@ -9,15 +9,15 @@ from collections.abc import Collection, Sequence
 from pricing._for_sweep import GREEKS, PER_ASSET
 from store._for_sweep import MARKET_FEATURES, REGIME
 from sweep._study.parameters.declared import PARAMETERS
-from sweep._tables.cells import NUMBER, PRICE, VOLATILITY, Number
 from sweep._tables.columns import TOTAL, Columns, read_table, remedy
-from sweep._tables.headings import Measure, heading, is_unit
+from sweep._tables.kinds.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES, counts_lots
 from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
-from sweep._tables.numbers import readings
 from sweep._tables.schema import Column, Scope
 from sweep._tables.source import Source
-from sweep._tables.trades import GREEK, LABELS, ON_FUTURES, QUOTE, TRADES, counts_lots
+from sweep._tables.values.cells import NUMBER, PRICE, VOLATILITY, Number
+from sweep._tables.values.headings import Measure, heading, is_unit
+from sweep._tables.values.numbers import readings
 
 # The names that a store has for something else.
 TAKEN = {*PARAMETERS, *MARKET_FEATURES, *REGIME, "trade", "quantity", "pricer", "method", "asset", "sample"}

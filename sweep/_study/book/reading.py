@@ -23,9 +23,9 @@ from sweep._study.study import asset_counts
 from sweep._study.study_file.fixed_parameters import checked, read_in, under
 from sweep._study.study_file.schema import BookTable
 from sweep._study.study_file.surroundings import Surroundings, reading
-from sweep._tables.initials import settle_initials
+from sweep._tables.files.typed import checksum
+from sweep._tables.kinds.initials import settle_initials
 from sweep._tables.notes import add_to_account
-from sweep._tables.typed import checksum
 from sweep._tables.units import check_cents
 
 FOR_ALL = ("strike", "kind", "maturity", "strip")

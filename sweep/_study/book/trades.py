@@ -11,14 +11,14 @@ from sweep._study import limits
 from sweep._study.book.header import is_wide
 from sweep._study.book.strips import MONTHS, OF_PART, gather_parts
 from sweep._tables import unread
-from sweep._tables.cells import SIDES, Parser
 from sweep._tables.columns import Columns, remedy
+from sweep._tables.files.rows import Row
+from sweep._tables.kinds.trades import AVERAGING, STRIPS, TRADES
 from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
-from sweep._tables.products import EUROPEAN, OTHER, is_remark, products_in
-from sweep._tables.rows import Row
 from sweep._tables.schema import said_by
-from sweep._tables.trades import AVERAGING, STRIPS, TRADES
+from sweep._tables.values.cells import SIDES, Parser
+from sweep._tables.values.products import EUROPEAN, OTHER, is_remark, products_in
 
 MOST_TRADES = 200_000
 Leg = dict[str, Any]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricing._for_sweep import align
 from sweep._study.parameters.declared import CURVES, MATRICES, PER_ASSET
-from sweep._tables.typed import is_frame, is_series
+from sweep._tables.files.typed import is_frame, is_series
 
 VECTORS = tuple(key for key in PER_ASSET if key not in MATRICES)
 

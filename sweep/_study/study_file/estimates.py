@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pricing._for_sweep import Array
-from sweep._tables.history import Prices
+from sweep._tables.kinds.history import Prices
 from sweep._tables.notes import warn
 from sweep._words import counted
 

@@ -17,9 +17,9 @@ from sweep._study.study_file.history import fill_from_history, past_fixings
 from sweep._study.study_file.smiles import curve_beside_smiles, named_by_smiles, read_in_smiles
 from sweep._study.study_file.surroundings import Surroundings, is_table, reading
 from sweep._tables import read_assets, read_correlation
-from sweep._tables.curves import CURVES, read_curve
+from sweep._tables.files.typed import is_series, name_of
+from sweep._tables.kinds.curves import CURVES, read_curve
 from sweep._tables.notes import warn
-from sweep._tables.typed import is_series, name_of
 
 VOLATILITIES = {"volatility", "volatility_curve"}
 

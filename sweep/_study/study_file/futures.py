@@ -4,7 +4,7 @@ from typing import Any
 
 from pricing._for_sweep import FuturesTable
 from sweep._study.study_file.surroundings import Surroundings, reading, tables_in
-from sweep._tables.futures import read_futures
+from sweep._tables.kinds.futures import read_futures
 
 
 def futures_table(stated: Any, around: Surroundings) -> FuturesTable:

@@ -14,7 +14,7 @@ from sweep._study.parameters.legs import calendar_of, fixings_of
 from sweep._study.study_file.estimates import Sample, last_prices, moments
 from sweep._study.study_file.schema import History, parse
 from sweep._study.study_file.surroundings import Surroundings, mistakes_at, reading
-from sweep._tables.history import HistoryFile, Prices, assets_of, read_prices
+from sweep._tables.kinds.history import HistoryFile, Prices, assets_of, read_prices
 from sweep._tables.notes import add_to_account, forget_price_units
 
 

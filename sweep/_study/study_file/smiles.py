@@ -8,10 +8,10 @@ from pricing._for_sweep import SmileRows
 from sweep._study.parameters.labels import names_in
 from sweep._study.study_file.surroundings import Surroundings, reading, tables_in
 from sweep._tables.columns import Source
-from sweep._tables.curves import read_curve
-from sweep._tables.headings import folded
+from sweep._tables.kinds.curves import read_curve
+from sweep._tables.kinds.smiles import read_smiles
 from sweep._tables.notes import warn
-from sweep._tables.smiles import read_smiles
+from sweep._tables.values.headings import folded
 
 ONLY_ASSET = "asset"
 """The name of a single asset that neither the study nor its smile table names."""

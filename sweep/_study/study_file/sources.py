@@ -14,8 +14,8 @@ from pricing._for_sweep import suggest
 from store._for_sweep import StoreReader
 from sweep._errors import StudyError
 from sweep._tables import read_text
+from sweep._tables.files.typed import is_frame, is_series
 from sweep._tables.notes import KINDS, note
-from sweep._tables.typed import is_frame, is_series
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

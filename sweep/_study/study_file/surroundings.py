@@ -10,12 +10,12 @@ from typing import Any
 from pricing import InputError
 from pricing._for_sweep import Calendar
 from sweep._study.study_file.schema import TableFile, parse
-from sweep._tables.cells import Conventions
-from sweep._tables.curves import CURVES
-from sweep._tables.history import Prices
+from sweep._tables.files.typed import checksum, file_and_sheet, is_frame, name_of
+from sweep._tables.kinds.curves import CURVES
+from sweep._tables.kinds.history import Prices
 from sweep._tables.notes import note
 from sweep._tables.source import Source
-from sweep._tables.typed import checksum, file_and_sheet, is_frame, name_of
+from sweep._tables.values.cells import Conventions
 
 
 @dataclass(frozen=True)

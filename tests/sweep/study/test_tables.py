@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from sweep import StudyError
 from sweep._study.study_file.load import load
-from sweep._tables import dates, read_correlation
+from sweep._tables import read_correlation
+from sweep._tables.values import dates
 from tests.studies import NO_REFERENCE, command, save
 
 NAMES = ["gasoline", "heat", "crude"]

@@ -8,7 +8,7 @@ import pytest
 
 from sweep import StudyError
 from sweep._study.study_file.load import load
-from sweep._tables.schemas import SCHEMAS
+from sweep._tables.kinds.schemas import SCHEMAS
 from tests.studies import NO_REFERENCE
 
 DAYS = pd.bdate_range("2025-01-01", periods=60, name="Date")

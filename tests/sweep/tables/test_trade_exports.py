@@ -16,7 +16,7 @@ from store._for_sweep import select
 from sweep import StudyError
 from sweep._study.book.wording import trade_in_words
 from sweep._study.study_file.load import load
-from sweep._tables.products import product_named
+from sweep._tables.values.products import product_named
 from tests.studies import NO_REFERENCE, command
 
 MARKET = pd.DataFrame({"forward": [72, 2.4], "volatility": [0.35, 0.32]}, ["CL", "HO"])

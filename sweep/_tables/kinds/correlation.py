@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Collection
 
 from sweep._tables.columns import Columns
-from sweep._tables.headings import Measure, folded
-from sweep._tables.layouts import PAIRS, pair_table, plain_matrix, value_of
+from sweep._tables.files.rows import Row, read_rows
+from sweep._tables.files.typed import Table, is_frame, name_of
+from sweep._tables.kinds.layouts import PAIRS, pair_table, plain_matrix, value_of
 from sweep._tables.notes import warn
-from sweep._tables.numbers import scaled
-from sweep._tables.rows import Row, read_rows
 from sweep._tables.source import Source, account
-from sweep._tables.typed import Table, is_frame, name_of
+from sweep._tables.values.headings import Measure, folded
+from sweep._tables.values.numbers import scaled
 
 ROUNDING = 1e-12  # what a spreadsheet's own arithmetic leaves
 DASHES = ("", "-", "\u2013", "\u2014")

@@ -5,14 +5,14 @@ import itertools
 import re
 from dataclasses import replace
 
-from sweep._tables.cells import NUMBER, TEXT, is_missing
 from sweep._tables.columns import TOP, Columns
-from sweep._tables.headings import folded
+from sweep._tables.files.rows import Row
 from sweep._tables.matching import Matcher
-from sweep._tables.numbers import readings
-from sweep._tables.rows import Row
 from sweep._tables.schema import Column, Schema
 from sweep._tables.source import Source, leave_out
+from sweep._tables.values.cells import NUMBER, TEXT, is_missing
+from sweep._tables.values.headings import folded
+from sweep._tables.values.numbers import readings
 
 PAIRS = Schema(
     "table of correlations by pair",

@@ -6,14 +6,14 @@ from collections.abc import Collection
 from typing import Any
 
 from sweep._tables import unread
-from sweep._tables.cells import NUMBER, PRICE, RATE, SIDE, TEXT, VOLATILITY
 from sweep._tables.columns import TOTAL, Columns, read_table
-from sweep._tables.headings import heading
-from sweep._tables.initials import INITIAL_HEADINGS, settle_initials, unsure_initials
+from sweep._tables.files.typed import Table
+from sweep._tables.kinds.initials import INITIAL_HEADINGS, settle_initials, unsure_initials
 from sweep._tables.notes import warn
 from sweep._tables.schema import Column, Foreign, Schema, headed
 from sweep._tables.source import Source
-from sweep._tables.typed import Table
+from sweep._tables.values.cells import NUMBER, PRICE, RATE, SIDE, TEXT, VOLATILITY
+from sweep._tables.values.headings import heading
 
 SETTLEMENTS = ("settle", "settlement", "settle price", "settlement price", "px settle")
 SIDE_HEADINGS = ("direction", "long short", "buy sell", "l s", "b s", "sign", "pay receive")

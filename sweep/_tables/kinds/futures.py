@@ -8,12 +8,12 @@ from typing import Any
 
 from pricing import InputError
 from pricing._for_sweep import FuturesTable
-from sweep._tables.assets import ASSETS, SETTLEMENTS
-from sweep._tables.cells import PRICE, TEXT, VOLATILITY, Conventions, Parser, Time
 from sweep._tables.columns import TOTAL, read_table
-from sweep._tables.headings import Heading
+from sweep._tables.kinds.assets import ASSETS, SETTLEMENTS
 from sweep._tables.schema import Column, Schema
 from sweep._tables.source import Source
+from sweep._tables.values.cells import PRICE, TEXT, VOLATILITY, Conventions, Parser, Time
+from sweep._tables.values.headings import Heading
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from pricing._for_sweep import period_days
-from sweep._tables.assets import SIDE_HEADINGS
-from sweep._tables.cells import (
+from sweep._tables.kinds.assets import SIDE_HEADINGS
+from sweep._tables.kinds.futures import CONTRACT_HEADINGS
+from sweep._tables.kinds.initials import INITIAL_HEADINGS
+from sweep._tables.schema import Column, Foreign, Schema, Suspicion, headed, said_by
+from sweep._tables.values.cells import (
     FLAG,
     NUMBER,
     PRICE,
@@ -21,12 +24,9 @@ from sweep._tables.cells import (
     Number,
     Parser,
 )
-from sweep._tables.dates import MONTHS
-from sweep._tables.futures import CONTRACT_HEADINGS
-from sweep._tables.headings import Heading, Measure, heading
-from sweep._tables.initials import INITIAL_HEADINGS
-from sweep._tables.products import AVERAGE, EUROPEAN
-from sweep._tables.schema import Column, Foreign, Schema, Suspicion, headed, said_by
+from sweep._tables.values.dates import MONTHS
+from sweep._tables.values.headings import Heading, Measure, heading
+from sweep._tables.values.products import AVERAGE, EUROPEAN
 
 
 class Percentage(float):

@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 
 from pricing import InputError
 from pricing._for_sweep import SmileRows, point_of
-from sweep._tables.cells import NUMBER, TEXT, TIME, VOLATILITY, CellType, Conventions, Parser
 from sweep._tables.columns import Columns, read_table
-from sweep._tables.futures import CONTRACT_HEADINGS
-from sweep._tables.headings import BRACKETS, Heading, Measure, folded
+from sweep._tables.kinds.futures import CONTRACT_HEADINGS
 from sweep._tables.notes import warn
-from sweep._tables.numbers import readings
 from sweep._tables.schema import Column, Schema
 from sweep._tables.source import Source
+from sweep._tables.values.cells import NUMBER, TEXT, TIME, VOLATILITY, CellType, Conventions, Parser
+from sweep._tables.values.headings import BRACKETS, Heading, Measure, folded
+from sweep._tables.values.numbers import readings
 
 AXES = ("strike", "moneyness", "delta")
 SVI = ("a", "b", "rho", "m", "sigma")

@@ -4,8 +4,8 @@ import datetime
 import re
 from collections.abc import Collection, Iterable
 
-from sweep._tables.headings import Measure, Unit, unit_of
-from sweep._tables.numbers import number, readings
+from sweep._tables.values.headings import Measure, Unit, unit_of
+from sweep._tables.values.numbers import number, readings
 
 Time = float | str
 """Years, or a date in ISO form."""

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 
-from sweep._tables.cells import TRUTH
 from sweep._tables.schema import said_by
+from sweep._tables.values.cells import TRUTH
 
 AVERAGE, EUROPEAN, STRIP, OTHER = "average", "European", "strip", "other"
 

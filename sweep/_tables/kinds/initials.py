@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from sweep._tables.columns import Columns, remedy
-from sweep._tables.headings import heading
 from sweep._tables.matching import split_key
 from sweep._tables.notes import warn
-from sweep._tables.numbers import readings
+from sweep._tables.values.headings import heading
+from sweep._tables.values.numbers import readings
 
 # These may as well head a spot, a premium, or a level that is only kept on record.
 UNSURE_HEADINGS = ("initial price", "initial spot", "initial value")

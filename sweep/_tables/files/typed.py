@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sweep._tables.text import WORKBOOKS
-from sweep._tables.workbooks import read_sheets
+from sweep._tables.files.text import WORKBOOKS
+from sweep._tables.files.workbooks import read_sheets
 
 Table: TypeAlias = Any
 """A DataFrame, or the path of a file. ``book.xlsx#Trades`` is one sheet of a workbook."""

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep._tables.cells import NUMBER, PRICE, RATE, TEXT, TIME, VOLATILITY, Number
-from sweep._tables.dates import Time
-from sweep._tables.headings import folded
 from sweep._tables.notes import warn
 from sweep._tables.panel import Panel, Series, not_among
 from sweep._tables.schema import Column, Foreign, Schema, headed, said_by
 from sweep._tables.source import Source
+from sweep._tables.values.cells import NUMBER, PRICE, RATE, TEXT, TIME, VOLATILITY, Number
+from sweep._tables.values.dates import Time
+from sweep._tables.values.headings import folded
 from sweep._words import counted
 
 CURVES = {"volatility_curve": "volatility", "forward_curve": "forward", "rate_curve": "rate"}

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from sweep._tables.files.text import read_text
+from sweep._tables.files.typed import Records, Table, name_of, typed_records
 from sweep._tables.notes import warn
-from sweep._tables.numbers import readings
-from sweep._tables.text import read_text
-from sweep._tables.typed import Records, Table, name_of, typed_records
+from sweep._tables.values.numbers import readings
 
 SEPARATORS = "\t;,|"
 PROBE = 40  # rows, and cells of each, that decide the separator

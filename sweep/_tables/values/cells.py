@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from sweep._tables import dates
-from sweep._tables.headings import Heading, Measure
-from sweep._tables.numbers import number, readings, scaled
+from sweep._tables.values import dates
+from sweep._tables.values.headings import Heading, Measure
+from sweep._tables.values.numbers import number, readings, scaled
 
 Parser = Callable[[str], Any]
 """From a cell that is not empty to its value, or to None if it has none. A fault is a `ValueError`."""

@@ -4,17 +4,17 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from sweep._tables import dates
-from sweep._tables.cells import PRICE, Time
 from sweep._tables.columns import TOP
-from sweep._tables.curves import WHEN, WHOSE, in_use
-from sweep._tables.headings import folded, heading
+from sweep._tables.files.rows import Row
+from sweep._tables.files.typed import is_frame
+from sweep._tables.kinds.curves import WHEN, WHOSE, in_use
 from sweep._tables.notes import add_to_account
 from sweep._tables.panel import Panel
-from sweep._tables.rows import Row
 from sweep._tables.schema import Column, Schema
 from sweep._tables.source import Source
-from sweep._tables.typed import is_frame
+from sweep._tables.values import dates
+from sweep._tables.values.cells import PRICE, Time
+from sweep._tables.values.headings import folded, heading
 
 Prices = dict[str, float]
 """An asset's prices by day, in ISO form, with NaN where a cell has none."""

@@ -1,0 +1,1 @@
+"""The kinds of table that a study may name, each with its schema."""
