@@ -236,10 +236,12 @@ class Columns:
         is_time = isinstance(column.type, Time)
         if title.remarks and not column.headed_by_data and any(map(is_years if is_time else readings, items)):
             refuse = is_time and may_be_months(items)
-            self.doubt(key, f"{' '.join(title.remarks)!r} in {title.text!r} is no known unit", refuse)
+            self.refuse_or_warn(
+                key, f"{' '.join(title.remarks)!r} in {title.text!r} is no known unit", refuse
+            )
         return functools.cache(parse)
 
-    def doubt(self, key: str, reason: str, refuse: bool = False) -> None:
+    def refuse_or_warn(self, key: str, reason: str, refuse: bool = False) -> None:
         """Tell of a heading that was not understood whole, unless the study names it."""
         if self.title(key) in self.source.columns.values():
             return

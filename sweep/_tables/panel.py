@@ -187,7 +187,7 @@ def _take_first_as_time(table: Columns) -> None:
     )
     if said and not timely and all(map(dates.is_years, table.cells(at))):
         reason = f"{title!r} is no known heading of times, which would be in years"
-        table.doubt("time", reason, refuse=dates.may_be_months(table.cells(at)))
+        table.refuse_or_warn("time", reason, refuse=dates.may_be_months(table.cells(at)))
 
 
 def _value_places(table: Columns) -> dict[str, int]:

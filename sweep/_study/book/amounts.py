@@ -70,7 +70,7 @@ def quotes_per_unit(trades: list[Trade], quoted: Collection[str]) -> None:
                 holder[key] = holder[key] / quantity + 0.0 if quantity else np.nan
 
 
-def doubt_quote(quote: str, book: Book, shared: Mapping[str, Any]) -> None:
+def warn_of_quote(quote: str, book: Book, shared: Mapping[str, Any]) -> None:
     """Warn of missing quotes, and of those that are no price of one unit held long."""
     prices = book[quote_key(quote)]
     if missing := int(np.isnan(prices).sum()):

@@ -289,11 +289,11 @@ def _take_sizes(trade: Trade, batch: Batch) -> None:
             leg["place"] = place
 
 
-def settle_doubts(trades: list[Trade], path: str, strict: bool) -> None:
+def refuse_or_warn(trades: list[Trade], path: str, strict: bool) -> None:
     """Make what is in doubt a fault if the study is strict, and else warn of it."""
     names: dict[str, list[str]] = {}
     for trade in trades:
-        for reason in dict.fromkeys(trade.doubts):
+        for reason in dict.fromkeys(trade.warnings):
             if strict:
                 trade.refuse(reason)
             elif not trade.faults:

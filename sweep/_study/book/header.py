@@ -161,7 +161,7 @@ def settle_size(table: Columns) -> None:
         units = {other: set(table.cells(place)) for other, place in table.others.items()}
         if title.states(Measure.LOTS) or any(map(counts_lots, units, units.values())):
             if "multiplier" not in at:
-                table.doubt(
+                table.refuse_or_warn(
                     "quantity", f"{title.text!r} counts lots, and no column 'multiplier' gives their size"
                 )
         elif beside_lots or title.states(Measure.GOODS) or title.states(Measure.MULTIPLE):

@@ -76,7 +76,7 @@ def read_book(
     if around.prices:
         faults.in_history(trades, around.prices, calendar)
     schedules = faults.in_schedules(trades, calendar, prices)
-    faults.settle_doubts(trades, path, around.strict)
+    faults.refuse_or_warn(trades, path, around.strict)
     if stated.quote_basis == "total":
         amounts.quotes_per_unit(trades, quoted)
 
@@ -94,7 +94,7 @@ def read_book(
         book, good = assembled()
     faults.report(trades, path, stated.skip_invalid)
     for quote in stated.quotes:
-        amounts.doubt_quote(quote, book, shared)
+        amounts.warn_of_quote(quote, book, shared)
     if "futures" in shared:
         amounts.warn_of_rolling_greeks(book, quoted)
     add_to_account("trades", shapes_in_words(book, [trade.values.get("initials", ()) for trade in good]))

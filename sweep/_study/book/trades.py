@@ -33,7 +33,7 @@ class Trade:
     faults: list[tuple[int, str]] = field(default_factory=list)
     readable: bool = False  # whether the table alone shows no fault in it
     products: dict[str, "Mention"] | None = None  # those that its cells name
-    doubts: tuple[str, ...] = ()  # faults in a strict study, and warnings in any other
+    warnings: tuple[str, ...] = ()  # faults in a strict study, and warnings in any other
 
     @property
     def size(self) -> float:
@@ -47,7 +47,7 @@ class Trade:
         if sure:
             self.faults.append((self.rows[0].line, reason))
         else:
-            self.doubts += (reason,)
+            self.warnings += (reason,)
 
 
 class Mention(NamedTuple):

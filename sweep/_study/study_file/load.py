@@ -44,7 +44,7 @@ def load(source: sources.Source, amend: Callable[[dict[str, Any]], dict[str, Any
         try:
             study = build(amend(content), path, attachments)
             (check_study if study.book is None else check_book)(study)
-            _doubt_forward_curve(study)
+            _warn_of_forward_curve(study)
             review_smiles(study)
         except InputError as error:
             raise StudyError(f"{path}: {error}" if path else str(error)) from None
@@ -207,7 +207,7 @@ def _cases(file: StudyFile, base: Mapping[str, Any], around: Surroundings) -> di
     return cases
 
 
-def _doubt_forward_curve(study: Study) -> None:
+def _warn_of_forward_curve(study: Study) -> None:
     """Warn of an average over a table of forwards by date, which are often the prices of futures."""
     if not any(entry["key"] == "forward_curve" for entry in accounts()):
         return

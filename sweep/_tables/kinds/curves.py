@@ -122,7 +122,7 @@ def _read_rates(source: Source, today: str | None) -> dict[str, Any]:
     said = said_by(title := table.header.cell(panel.places[labels[0]]))
     if said & OTHER_RATES and "zero" not in said and title not in named.values():
         reason = f"{title!r} is no heading of zero rates, and nothing is bootstrapped"
-        table.doubt("value", reason, refuse=bool(said & {"forward", "fwd"}))
+        table.refuse_or_warn("value", reason, refuse=bool(said & {"forward", "fwd"}))
     discounts = key in source.columns or (bool(said & {"df", "discount", "factor"}) and "rate" not in said)
     if discounts:
         factor = dataclasses.replace(table.column("value"), type=dataclasses.replace(NUMBER, gaps=True))
