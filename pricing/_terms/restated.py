@@ -26,19 +26,30 @@ def with_leg_inputs(batch: Batch, forwards: Array, volatilities: Array) -> Batch
     return batch
 
 
-def with_past(batch: Batch, past: Literal["omitted", "zero", "forward"]) -> Batch | None:
-    """With the past fixings out of the averages, or at another price. None if there are none."""
+def with_past(
+    batch: Batch, past: Literal["kept", "omitted", "zero", "forward"], today: bool = False
+) -> Batch | None:
+    """With the past fixings out of the averages, or at another price. None if there are none.
+
+    With `today`, a fixing today counts among its leg's past ones, at their mean. None if there is no such.
+    """
     fixings = _fixings(batch)
     if not fixings.past.any():
         return None
-    shares, amounts = fixings.shares, fixings.past.copy()
+    shares, amounts, stated = fixings.shares, fixings.past.copy(), _stated_legs(batch)
+    if today:
+        weight, total = (amounts[:, :, at] @ (stated[:, None] == stated) for at in (0, 1))
+        fixed = shares * ((fixings.times == 0) & (weight > 0)[:, fixings.legs])
+        if not fixed.any():
+            return None
+        shares, added = shares - fixed, fixed @ (fixings.legs[:, None] == np.arange(len(stated)))
+        amounts += np.stack([added, added * total / np.where(weight > 0, weight, 1.0)], axis=-1)
     if past == "zero":
         amounts[:, :, 1] = 0.0
     elif past == "forward":
         legs, firsts = np.unique(fixings.legs, return_index=True)
         amounts[:, legs, 1] = amounts[:, legs, 0] * batch.unit_forwards[:, firsts]
-    else:  # a leg that has fully fixed has nothing else to average
-        stated = _stated_legs(batch)
+    elif past == "omitted":  # a leg that has fully fixed has nothing else to average
         to_come = shares @ (stated[fixings.legs, None] == stated)
         whole = to_come + amounts[:, :, 0] @ (stated[:, None] == stated)
         shares = shares * (whole / np.where(to_come > 0, to_come, 1.0))[:, fixings.legs]

@@ -64,7 +64,12 @@ def check(
             frame = store.check(dataset, **question)
         frames.append(frame)
     origin = validation.origin(dataset, pricer, where)
-    show(frames, form, lambda frame: validation.check(frame, count, origin if frame is frames[-1] else []))
+    show(
+        frames,
+        form,
+        lambda frame: validation.check(frame, count, origin if frame is frames[-1] else []),
+        store_attrs=dataset.attrs,
+    )
     if form in (Format.csv, Format.json):
         typer.echo("\n".join(": ".join(validation.verdict(frame)) for frame in frames), err=True)
     if out is not None:

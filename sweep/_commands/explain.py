@@ -27,11 +27,13 @@ def explain(
     """Say why the prices of a book differ from the reference: the formula, the inputs, or a slip."""
     import sweep
     from sweep._present.tables import causes
+    from sweep._present.tables.method_key import method_key
     from sweep._present.tables.output import show
 
-    frame = sweep.explain(
-        sweep.open(path), pricer, tolerance, where=where, unit=unit.value if unit else "price"
-    )
+    dataset = sweep.open(path)
+    frame = sweep.explain(dataset, pricer, tolerance, where=where, unit=unit.value if unit else "price")
+    attrs = dataset.attrs | {"methods": frame.attrs["methods"]}
     if form in (Format.csv, Format.json):
-        frame.attrs["notes"] = [*causes.findings(frame), *frame.attrs["notes"]]
-    show([frame], form, lambda frame: causes.explanation(frame, count))
+        found = causes.findings(frame)
+        frame.attrs["notes"] = [*found, *method_key(attrs, found).splitlines(), *frame.attrs["notes"]]
+    show([frame], form, lambda frame: causes.explanation(frame, count), store_attrs=attrs)

@@ -48,4 +48,5 @@ def price(
         wanted[0] = GREEKS
     book = loaded.book
     quantities = dict(zip(book.names, book["quantity"].tolist(), strict=True)) if book else None
-    show([frame_of(*price_here(loaded, pricers, wanted), quantities)], form, prices)
+    frame = frame_of(*price_here(loaded, pricers, wanted), quantities)
+    show([frame], form, prices, store_attrs={"methods": {each.label: each.summary for each in pricers}})

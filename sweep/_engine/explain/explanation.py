@@ -29,6 +29,7 @@ from sweep._study.study import Study
 from sweep._words import counted
 
 PARTS = ("approximation", "convention", "inputs", "unexplained")
+WORTH_NAMING = 0.1  # the least share of an error without a cause that a method must explain
 CONVENTIONS = {
     "atm": "at the money, whatever the strike",
     "moneyness": "with each volatility read from its smile at the option's moneyness",
@@ -266,7 +267,7 @@ def _causes(inquiry: Inquiry, judged: pd.DataFrame, trades: Indices) -> dict[str
 def _nearness(formula: Formula | None, cause: str, agrees: bool, share: float) -> str:
     if formula == EXACT and agrees:
         return "the error is within the quote's rounding and the reference's noise"
-    if formula is None or formula == EXACT or share <= 0:
+    if formula is None or formula == EXACT or (cause == "unknown" and not share >= WORTH_NAMING):
         return "no method, slip or shared input explains it"
     if agrees:
         return f"the price of {formula.label}"

@@ -23,6 +23,7 @@ FEW_ASSETS = 6  # up to which each asset and each pair is tried by itself
 BREACHES, WITNESSES = 1000, 500  # the most that are solved: open breaches, and open trades within tolerance
 TOGETHER = 0.1  # of their size: how near solutions must lie to be looked into
 CLUSTERS, MEMBERS = 200, 12  # the most that are looked into, and the trades of each that a value is fitted to
+SCOPES = ("part", "trade", "book")
 NEAR = (0.1, 0.03)  # shares of a quote's error that a fitted value may leave unexplained
 
 
@@ -223,7 +224,8 @@ def _on_all_trades(
     by_assets: dict[tuple[str, ...], list[int]] = {}
     for trade in np.flatnonzero(inquiry.quoted).tolist():
         by_assets.setdefault(repricer.assets[trade], []).append(trade)
-    for each, size in zip(inputs, sizes, strict=True):
+    # Of inputs that explain the same trades the earlier is named, so the one that claims least comes first.
+    for each, size in sorted(zip(inputs, sizes, strict=True), key=lambda pair: SCOPES.index(pair[0].scope)):
         concerned = np.sort([at for names, own in by_assets.items() if each.place(names) for at in own])
         trades = np.union1d(concerned[inquiry.open[concerned]], some_of(concerned, MEMBERS))
         moves = _moves(repricer, [each] * len(trades), trades, np.full(len(trades), size))

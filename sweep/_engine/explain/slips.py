@@ -14,11 +14,15 @@ from sweep._engine.explain.repricing import Formula, Markets, Repricer
 from sweep._study.book.book import Book
 
 VISIBLE = 10  # times its slack: a price below that is zero, which too many slips give
-PASTS: dict[Literal["omitted", "zero", "forward"], str] = {
-    "omitted": "the average of the fixings to come, without the past ones",
-    "zero": "the price with past fixings of zero",
-    "forward": "the price with past fixings at today's forward",
+PASTS: dict[tuple[Literal["kept", "omitted", "zero", "forward"], bool], str] = {
+    ("omitted", False): "the average of the fixings to come, without the past ones",
+    ("zero", False): "the price with past fixings of zero",
+    ("forward", False): "the price with past fixings at today's forward",
+    ("kept", True): "the price with today's fixing among the past ones",
+    ("omitted", True): "the average of the fixings after today, without the past ones",
+    ("zero", True): "the price with today's and the past fixings at zero",
 }
+"""By what becomes of the past fixings, and whether today's is one of them, as it is after the close."""
 ROLLS = {
     None: "the price on the next contract",
     0: "the price with its first commodity on the next contract",
@@ -89,8 +93,8 @@ def _misread(
 def _other_contracts(inquiry: Inquiry, trades: Indices, markets: Markets) -> Iterator[Candidate]:
     """The slips for which a trade must be priced again."""
     others = [
-        ("fixings", detail, markets.changed(functools.partial(with_past, past=past)))
-        for past, detail in PASTS.items()
+        ("fixings", detail, markets.changed(functools.partial(with_past, past=past, today=today)))
+        for (past, today), detail in PASTS.items()
     ]
     repricer = inquiry.repricer
     if "futures" in repricer.base:

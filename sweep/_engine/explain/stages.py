@@ -43,7 +43,7 @@ class Stages:
     def advance(self) -> None:
         """One more batch of trades has been priced."""
         self._batches += 1
-        line = f"step {max(self._number, 1)} of {STAGES}: {self._words} ({self._batches:,} batches priced)"
+        line = f"step {max(self._number, 1)} of {STAGES}: {self._words} (batch {self._batches:,})"
         within = self._batches / (self._batches + 300)
         self._bar.update(self._task, completed=max(self._number - 1, 0) + within, description=line)
         if self._plain and time.monotonic() - self._printed >= PAUSE:

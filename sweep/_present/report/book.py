@@ -31,6 +31,12 @@ def values(explained: pd.DataFrame) -> dict[str, str]:
         "Value by the reference": formats.money(reference),
         "Difference": difference,
     }
+    if 0 < (scaled := rows["cause"] == "scale").sum() < len(rows):
+        rest = rows.loc[~scaled, "money_error"]
+        facts[f"Without {counted(scaled.sum(), 'quotes')} of a total or in another unit"] = (
+            f"{formats.money(rest.sum(), signed=True)} net, and {formats.money(rest.abs().sum())} before"
+            " errors offset each other"
+        )
     if lacking := len(explained) - len(rows):
         facts["Not in these values"] = f"{counted(lacking, 'trades')} without a price or a reference"
     return facts
@@ -39,6 +45,11 @@ def values(explained: pd.DataFrame) -> dict[str, str]:
 def picture(totals: pd.DataFrame) -> markup.Html:
     """A bar for each cause: by how much it raises the book's value, and by how much it lowers it."""
     ups, downs = (totals["gross"] + totals["net"]) / 2, (totals["gross"] - totals["net"]) / 2
+    # A quote in another unit is off by orders of magnitude, and would leave no room for the other bars.
+    others = totals["gross"].drop(["scale", "none"], errors="ignore").max()
+    cut = totals["gross"].get("scale", 0) > 2 * others
+    if cut:
+        ups, downs = ups.clip(upper=2 * others), downs.clip(upper=2 * others)
     span = ups.max() + downs.max()
     if not span > 0:
         return markup.Html()
@@ -54,6 +65,8 @@ def picture(totals: pd.DataFrame) -> markup.Html:
             f"<b>{formats.money(net, signed=True)}</b>"
         )
     legend = "Bars to the right overstate the book's value, and those to the left understate it."
+    if cut:
+        legend += f" The bar for {causes.HEADINGS['scale']}, is cut short."
     bars = f'<h3>The difference in money, by cause</h3><div class="bars">{"".join(rows)}</div>'
     return markup.Html(bars + markup.note(legend))
 

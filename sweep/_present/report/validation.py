@@ -15,7 +15,7 @@ from sweep._present.report.charts import Chart, short
 from sweep._present.report.markup import Html, Part
 from sweep._present.report.smiles import smiles_section
 from sweep._present.tables import causes, formats, ranking, validation
-from sweep._present.tables.method_key import meanings
+from sweep._present.tables.method_key import meanings, named_in
 from sweep._present.tables.stresses import stress_ranges
 from sweep._present.tables.table import Table
 from sweep._study.stored.reopen import stored_study
@@ -64,8 +64,10 @@ def validation_report(
     assumed = Assumptions(region.study, book)
     caveats = [note for note in attrs["notes"] if not note.startswith(("Warning about", "The store's attr"))]
     facts = {"Valuation date": str(region.study.get("base", {}).get("valuation_date", ""))}
+    if not region.about.get(attrs["pricer"], {}).get("quoted"):
+        facts |= meanings(dataset.attrs, [attrs["pricer"]])
     if book is None or explained is None:
-        why: list[Part] = [*origin]
+        why: list[Part] = [*origin, meanings(dataset.attrs, named_in(origin))]
         breaches: list[Part] = [*validation.breaches(checked, rows)]
         stresses: list[Part] = []
     else:
@@ -73,8 +75,10 @@ def validation_report(
         facts |= of_book.values(explained)
         totals = causes.totals(explained)
         table = dataclasses.replace(causes.totals_table(totals), title="The same in figures")
-        why = [of_book.picture(totals), *causes.findings(explained), table]
-        breaches = [*of_book.breaches(checked, explained, book, rows), _methods(dataset, explained)]
+        known, findings = dataset.attrs | {"methods": explained.attrs["methods"]}, causes.findings(explained)
+        why = [of_book.picture(totals), table, *findings, meanings(known, named_in(findings))]
+        named = explained.loc[explained["cause"].isin(["method", "unknown"]), "detail"]
+        breaches = [*of_book.breaches(checked, explained, book, rows), meanings(known, named_in(named))]
         stresses = [*stress_ranges(dataset, explained, rows)]
     body: dict[str, list[Part]] = {
         "Verdict": [
@@ -89,7 +93,7 @@ def validation_report(
         "Stresses": stresses,
         "Errors by feature": [Html(_features(plots))],
         "Limits": [*validation.limits(found.limits), STRAY if origin else ""],
-        "Challengers": [*_challengers(found.pricers, checked)],
+        "Challengers": [*_challengers(found.pricers, checked, dataset)],
         "Sign-off": [Html(f'<div class="signatures">{SIGNATURES}</div>')],
     }
     advice: list[str] = []
@@ -105,13 +109,6 @@ def validation_report(
     return Report(
         f"Validation of {validation.judged(checked)}", ", ".join(filter(None, scope)), sections, charts
     )
-
-
-def _methods(dataset: xr.Dataset, explained: pd.DataFrame) -> dict[str, str]:
-    """What the methods that the breaches name stand for."""
-    named = explained.loc[explained["cause"].isin(["method", "unknown"]), "method"].unique()
-    known = explained.attrs["methods"] | meanings(dataset.attrs, named)
-    return {label: known[label] for label in named if label in known}
 
 
 def _what_was_read(region: Region) -> dict[str, str]:
@@ -176,7 +173,7 @@ def _features(plots: Chart | None) -> str:
     )
 
 
-def _challengers(summary: pd.DataFrame, checked: pd.DataFrame) -> list[Part]:
+def _challengers(summary: pd.DataFrame, checked: pd.DataFrame, dataset: xr.Dataset) -> list[Part]:
     """Every pricer of the store against the same tolerance."""
     if len(summary) < 2:
         return []
@@ -194,4 +191,4 @@ def _challengers(summary: pd.DataFrame, checked: pd.DataFrame) -> list[Part]:
     sentence = f"Within the tolerance throughout: {listed(clean)}." if clean else "No other pricer passes."
     legend = "RMS and worst are on what each one prices. <, and brackets: within the reference's noise."
     table = Table(f"The {ranking.subject(checked)} of each pricer", columns, legend=legend)
-    return [sentence, table]
+    return [sentence, table, meanings(dataset.attrs, others.index)]

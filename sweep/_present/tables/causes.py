@@ -6,7 +6,7 @@ import pandas as pd
 from sweep._present.tables import formats
 from sweep._present.tables.ranking import column, sizes, subject
 from sweep._present.tables.table import Table
-from sweep._words import counted
+from sweep._words import counted, listed
 
 HEADINGS = {
     "approximation": "the approximation",
@@ -65,7 +65,9 @@ def totals(frame: pd.DataFrame) -> pd.DataFrame:
         for name in HEADINGS
         if len(amounts.get(name, ()))
     }
-    return pd.DataFrame.from_dict(found, orient="index", columns=["trades", "net", "gross"])
+    sums = pd.DataFrame.from_dict(found, orient="index", columns=["trades", "net", "gross"])
+    sums.attrs["trades"] = len(rows)
+    return sums
 
 
 def totals_table(found: pd.DataFrame) -> Table:
@@ -75,29 +77,55 @@ def totals_table(found: pd.DataFrame) -> Table:
         "net": [formats.money(amount, signed=True) for amount in (*found["net"], found["net"].sum())],
         "gross": [formats.money(amount) for amount in (*found["gross"], found["gross"].sum())],
     }
-    return Table("The difference in money, by cause", columns, totals=1)
+    split = found["trades"].sum() > found.attrs["trades"]
+    legend = "A trade whose cause is the method counts under each part of its error." if split else ""
+    return Table("The difference in money, by cause", columns, legend=legend, totals=1)
 
 
 def findings(frame: pd.DataFrame) -> list[str]:
-    """What the trades have in common, the most frequent first."""
-    who, found = frame.attrs["pricer"], []
-    explained = frame["matches"] | ~frame["cause"].isin(["none", "unknown"])
-    for method, rows in frame[explained & (frame["method"] != "")].groupby("method", sort=False):
-        if rows["matches"].all():
-            found.append((len(rows), f"{who} prices by {method}, to within its rounding"))
-            continue
-        share = 1 - rows["unexplained"].abs().sum() / rows["error"].abs().sum()
-        parts = [f"{HEADINGS[part]} {size:.0%}" for part, size in _shares(rows).items() if size >= 0.005]
-        near = f"{who} is near {method}, which explains {share:.0%} of the error"
-        found.append((len(rows), f"{near} (of that, {' and '.join(parts)})" if len(parts) > 1 else near))
-    others = frame[explained & (frame["detail"] != "") & (frame["cause"] != "method")]
+    """What the trades have in common, those with the most breaches first.
+
+    Each breach is counted in one sentence. So are the trades within the tolerance that share its cause.
+    """
+    who, frame = frame.attrs["pricer"], frame[frame["error"].notna()]
+    explained = frame[frame["matches"] | (frame["cause"] != "none")].query("cause != 'unknown'")
+    by_method = (explained["cause"] == "method") | (explained["detail"] == "")
+    others, found = explained[~by_method], []
+    for method, rows in explained[by_method & (explained["method"] != "")].groupby("method", sort=False):
+        also = (others["matches"] & (others["method"] == method)).sum()
+        words = f"{who} {_follows(str(method), rows)}"
+        found.append(
+            (rows, f"{words}. It also uses {method} on {also:,} with another cause" if also else words)
+        )
     for detail, rows in others.groupby("detail", sort=False):
         implied = str(detail).startswith(("a correlation", "correlations", "a volatility", "volatilities"))
-        found.append(
-            (len(rows), f"the prices of {who} imply {detail}" if implied else f"{who} gives {detail}")
-        )
-    found.sort(key=lambda pair: -pair[0])
-    return [f"On {counted(count, 'trades')} {words}." for count, words in found[:MOST_FINDINGS]]
+        words = f"the prices of {who} imply {detail}" if implied else f"{who} gives {detail}"
+        methods = set(rows["method"]) - {""} - set(explained["method"][by_method])
+        found.append((rows, f"{words}. It prices them by {listed(sorted(methods))}" if methods else words))
+    found.sort(key=lambda pair: (-(pair[0]["cause"] != "none").sum(), -len(pair[0])))
+    if rest := [rows for rows, _ in found[MOST_FINDINGS:]]:
+        found[MOST_FINDINGS:] = [(pd.concat(rest), "there are rarer causes")]
+    if len(unknown := frame[frame["cause"] == "unknown"]):
+        found.append((unknown, "no cause was found"))
+    return [f"On {_trades(rows)} {words}." for rows, words in found]
+
+
+def _trades(rows: pd.DataFrame) -> str:
+    trades, beyond = counted(len(rows), "trades"), (rows["cause"] != "none").sum()
+    if beyond == len(rows):
+        return trades
+    return (
+        f"{trades}, {beyond:,} of them beyond the tolerance," if beyond else f"{trades} within the tolerance"
+    )
+
+
+def _follows(method: str, rows: pd.DataFrame) -> str:
+    if rows["matches"].all():
+        return f"prices by {method}, to within its rounding"
+    share = 1 - rows["unexplained"].abs().sum() / rows["error"].abs().sum()
+    parts = [f"{HEADINGS[part]} {size:.0%}" for part, size in _shares(rows).items() if size >= 0.005]
+    near = f"is near {method}, which explains {share:.0%} of the error"
+    return f"{near} (of that, {' and '.join(parts)})" if len(parts) > 1 else near
 
 
 def _shares(rows: pd.DataFrame) -> pd.Series:

@@ -23,6 +23,8 @@ def error(value: float | None, unit: str = "price", *, signed: bool = False, dig
     if value is None or missing(value):
         return MISSING
     sign = "+" if signed else ""
+    if unit in ("bp", "money") and value == 0:
+        return "0"
     if unit in ("bp", "money") and 1e-4 <= (size := abs(float(f"{value:.{digits}g}"))) < 1e12:
         return f"{value:{sign},.{max(digits - 1 - math.floor(math.log10(size)), 0)}f}"
     return f"{value:{sign}.{digits - 1}e}"

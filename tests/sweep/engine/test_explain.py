@@ -89,7 +89,7 @@ def test_a_shared_correlation_is_found_behind_an_approximation_that_nothing_else
     sentence = (
         "On 13 trades the prices of vendor imply a correlation of 0.92 between brent and wti; yours is 0.95."
     )
-    assert sentence in causes.findings(frame)
+    assert causes.findings(frame) == [f"{sentence} It prices them by ext_kirk."]
 
 
 def test_one_price_has_implied_values_but_no_cause(run):
@@ -199,3 +199,39 @@ def test_slips_and_own_inputs_on_futures(run):
     dataset = run(study | {"base": market | {"valuation_date": TODAY}})
     frame = sweep.explain(dataset, "vendor", 0.005, progress=False)
     assert frame["cause"].tolist() == ["fixings", "contract", "contract", "inputs"] and frame["matches"].all()
+
+
+def test_one_pair_is_named_and_each_breach_is_in_one_sentence(run, tmp_path, capsys):
+    """The stray quote on another pair asks for much the same move, which favours one of the whole book."""
+    strikes = np.array([*range(6), *range(8, 20, 2)])
+    quotes = kirk(strikes, np.array([0.92] * 6 + [0.9215] + [0.95] * 5)) * np.where(strikes == 18, -1, 1)
+    study = spreads(quotes.round(4), strikes, asset_2=["wti"] * 6 + ["dubai"] * 6)
+    study["base"] |= {"names": ["brent", "wti", "dubai"], "forward": [82, 78, 78]}
+    run(study | {"base": study["base"] | {"volatility": [0.3, 0.33, 0.33]}}, tmp_path / "s")
+    answer = command(capsys, "explain", tmp_path / "s", "--pricer", "vendor", "--tolerance", 0.1)
+    for words in (
+        "in 8 of 12 trades",
+        "On 6 trades the prices of vendor imply a correlation of 0.92 between brent and wti; yours is 0.95.",
+        "On 1 trade vendor gives the price with its sign reversed.",
+        "On 4 trades within the tolerance vendor prices by ext_kirk",
+        "On 1 trade no cause was found.",
+        "ext_kirk: ",
+    ):
+        assert words in " ".join(answer.out.split())
+
+
+def test_a_vendor_for_whom_todays_fixing_is_past(run):
+    """One fixing is left after today's, so Black's formula gives the quotes."""
+    width = 0.3 * 0.5**0.5
+
+    def call(strike):
+        d = np.log(80 / strike) / width + width / 2
+        return 80 * norm.cdf(d) - strike * norm.cdf(d - width)
+
+    trades = {"trade": ["kept", "omitted", "zero"], "asset": "wti", "weight": 1, "kind": "call"}
+    trades |= {"fixing_times": "-0.1; 0; 0.5", "past_average": 70, "maturity": 0.5, "strike": [75, 75, 25]}
+    trades["vendor"] = np.round([call(3 * 75 - 2 * 70) / 3, call(75), call(3 * 25) / 3], 5)
+    study = {"methods": ["cmm"], "book": {"trades": pd.DataFrame(trades), "quotes": ["vendor"]}}
+    dataset = run(study | {"base": {"names": ["wti"], "forward": [80], "volatility": [0.3]}})
+    frame = sweep.explain(dataset, "vendor", 0.005, progress=False)
+    assert set(frame["cause"]) == {"fixings"} and frame["detail"].nunique() == 3 and frame["matches"].all()

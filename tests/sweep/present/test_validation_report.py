@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from sweep._present.report import book
 from sweep._present.report.assumptions import Assumptions
 from tests.studies import command
 from tests.sweep.present.test_report import CHROMIUM, chromium_flags
@@ -129,3 +130,13 @@ def test_the_model_in_words(study, topic, words):
     assumed = Assumptions(study, None)
     assert words in assumed.in_words()[topic]
     assert assumed.lacks_smile == (words == "None" or topic == "Forward curve")
+
+
+def test_a_total_among_unit_prices_leaves_the_other_causes_visible():
+    rows = {"cause": ["scale", "kind"], "value": [4000.0, 7], "reference": [4.0, 5], "quantity": 1000}
+    explained = pd.DataFrame(rows | {"money_error": [3_996_000.0, 2000]})
+    explained.attrs["pricer"] = "vendor"
+    assert list(book.values(explained).values())[-1].startswith("+2,000 net")
+    amounts = explained.set_index("cause")["money_error"]
+    picture = book.picture(pd.DataFrame({"net": amounts, "gross": amounts}))
+    assert 'width="50.00%"' in picture and "+3,996,000" in picture and "cut short" in picture
