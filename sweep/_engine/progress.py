@@ -5,26 +5,21 @@ import time
 from typing import Self
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from rich.progress import BarColumn, Progress, ProgressColumn, TextColumn
 
 COMPILING = "compiling the methods, which is done once and may take a minute"
 REMINDER = 60.0  # seconds after which a plain line is printed even if nothing has changed
 
 
-class Meter:
-    """Measures progress in estimated seconds, since scenarios differ widely in cost."""
+class Bar:
+    """A bar with a line of text, and any `columns` between them. It is drawn on a terminal only."""
 
-    def __init__(self, seconds: float, scenarios: int, visible: bool) -> None:
-        self.total, self._scenarios, self._visible = seconds, scenarios, visible
-        self._done, self._scenarios_done = 0.0, 0
-        self._start = self._printed = time.monotonic()
-        self._shown: object = None
-        self._first: tuple[float, float] | None = None  # the rate is taken from here, after the warm-up
+    def __init__(self, visible: bool, *columns: ProgressColumn) -> None:
+        self._plain = visible and not sys.stderr.isatty()  # whether lines are to be printed instead
         self._bar: Progress | None = None
-        if visible and sys.stderr.isatty():
-            self._bar = Progress(
-                BarColumn(), TextColumn("{task.description}"), console=Console(stderr=True), transient=True
-            )
+        if visible and not self._plain:
+            text = TextColumn("{task.description}")
+            self._bar = Progress(BarColumn(), *columns, text, console=Console(stderr=True), transient=True)
             self._task = self._bar.add_task("starting", total=1.0)
 
     def __enter__(self) -> Self:
@@ -35,6 +30,22 @@ class Meter:
     def __exit__(self, *_: object) -> None:
         if self._bar:
             self._bar.stop()
+
+    def draw(self, share: float, line: str) -> None:
+        if self._bar:
+            self._bar.update(self._task, completed=share, description=line)
+
+
+class Meter(Bar):
+    """Measures progress in estimated seconds, since scenarios differ widely in cost."""
+
+    def __init__(self, seconds: float, scenarios: int, visible: bool) -> None:
+        super().__init__(visible)
+        self.total, self._scenarios = seconds, scenarios
+        self._done, self._scenarios_done = 0.0, 0
+        self._start = self._printed = time.monotonic()
+        self._shown: object = None
+        self._first: tuple[float, float] | None = None  # the rate is taken from here, after the warm-up
 
     def advance(self, seconds: float, scenarios: int) -> None:
         self._done += seconds
@@ -49,8 +60,8 @@ class Meter:
     def show(self, threads: int, compiling: bool = False) -> None:
         now, state = time.monotonic(), (self._done, not threads, compiling)
         if self._bar:
-            self._bar.update(self._task, completed=self._share, description=self._line(threads, compiling))
-        elif self._visible:
+            self.draw(self._share, self._line(threads, compiling))
+        elif self._plain:
             pause = REMINDER if state == self._shown else min(max((now - self._start) / 10, 2), REMINDER)
             if now - self._printed >= pause:
                 self._printed, self._shown = now, state
