@@ -165,7 +165,7 @@ def _worst_assets(
 ) -> dict[str, NDArray[np.object_]]:
     """A column with the names of the wanted scenarios' assets, if they have any."""
     names = scan.region.addresses(numbers.ravel()).get(ASSET_NAME)
-    return {} if names is None else {column: np.where(wanted, names.reshape(wanted.shape), None)}
+    return {} if names is None else {column: np.where(wanted, names.reshape(wanted.shape), np.array(None))}
 
 
 def frontier(

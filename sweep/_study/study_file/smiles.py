@@ -23,7 +23,8 @@ def read_in_smiles(table: dict[str, Any], names: list[str] | None, around: Surro
     Labelled volatilities get a zero for the assets that have a smile instead.
     """
     known = names or sorted(set().union(*map(names_in, _labelled(table))))
-    only_asset, rows = None if len(known) > 1 else (known or [ONLY_ASSET])[0], []
+    only_asset = None if len(known) > 1 else (known or [ONLY_ASSET])[0]
+    rows: list[dict[str, Any]] = []
     for name, file in tables_in(table["smile"]):
         with reading("smile", file, around) as source:
             own = read_smiles(source, name or only_asset, "futures" in around.base)
