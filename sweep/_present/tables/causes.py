@@ -91,12 +91,12 @@ def findings(frame: pd.DataFrame) -> list[str]:
     explained = frame[frame["matches"] | (frame["cause"] != "none")].query("cause != 'unknown'")
     by_method = (explained["cause"] == "method") | (explained["detail"] == "")
     others, found = explained[~by_method], []
-    for method, rows in explained[by_method & (explained["method"] != "")].groupby("method", sort=False):
-        also = (others["matches"] & (others["method"] == method)).sum()
-        words = f"{who} {_follows(str(method), rows)}"
-        found.append(
-            (rows, f"{words}. It also uses {method} on {also:,} with another cause" if also else words)
-        )
+    for method, own in explained[by_method & (explained["method"] != "")].groupby("method", sort=False):
+        for _, rows in own.groupby(own["convention"].abs() > own["approximation"].abs()):
+            found.append((rows, f"{who} {_follows(str(method), rows)}"))
+        if also := (others["matches"] & (others["method"] == method)).sum():
+            rows, words = found.pop()
+            found.append((rows, f"{words}. It also uses {method} on {also:,} with another cause"))
     for detail, rows in others.groupby("detail", sort=False):
         implied = str(detail).startswith(("a correlation", "correlations", "a volatility", "volatilities"))
         words = f"the prices of {who} imply {detail}" if implied else f"{who} gives {detail}"
@@ -120,17 +120,14 @@ def _trades(rows: pd.DataFrame) -> str:
 
 
 def _follows(method: str, rows: pd.DataFrame) -> str:
+    share = 1 - rows["unexplained"].abs().sum() / rows["error"].abs().sum() if rows["error"].any() else 1
+    words = f"is near {method}, which explains {formats.share(share)} of the error"
     if rows["matches"].all():
-        return f"prices by {method}, to within its rounding"
-    share = 1 - rows["unexplained"].abs().sum() / rows["error"].abs().sum()
-    parts = [f"{HEADINGS[part]} {size:.0%}" for part, size in _shares(rows).items() if size >= 0.005]
-    near = f"is near {method}, which explains {share:.0%} of the error"
-    return f"{near} (of that, {' and '.join(parts)})" if len(parts) > 1 else near
-
-
-def _shares(rows: pd.DataFrame) -> pd.Series:
+        words = f"prices by {method}, to within its rounding"
     sums = rows[["approximation", "convention"]].abs().sum()
-    return sums / sums.sum()
+    if sums["convention"]:
+        words += f"; {formats.share(sums.max() / sums.sum())} of its effect is {HEADINGS[sums.idxmax()]}"
+    return words
 
 
 def _worst(breaches: pd.DataFrame, count: int) -> list[Table]:

@@ -235,3 +235,15 @@ def test_a_vendor_for_whom_todays_fixing_is_past(run):
     dataset = run(study | {"base": {"names": ["wti"], "forward": [80], "volatility": [0.3]}})
     frame = sweep.explain(dataset, "vendor", 0.005, progress=False)
     assert set(frame["cause"]) == {"fixings"} and frame["detail"].nunique() == 3 and frame["matches"].all()
+
+
+def test_a_method_that_errs_in_two_ways_gets_a_sentence_for_each():
+    parts = {"approximation": [-9.0, 0.01, 0.01], "convention": [-1.0, 0.49, 0.49], "unexplained": 0.0}
+    rows = {"cause": "method", "method": "kirk_atm", "detail": "the price of kirk_atm", "matches": True}
+    frame = pd.DataFrame(parts | rows | {"error": [-10, 0.5, 0.5]})
+    frame.attrs["pricer"] = "vendor"
+    words = "vendor prices by kirk_atm, to within its rounding;"
+    assert causes.findings(frame) == [
+        f"On 2 trades {words} 98% of its effect is the smile convention.",
+        f"On 1 trade {words} 90% of its effect is the approximation.",
+    ]
