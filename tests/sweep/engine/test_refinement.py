@@ -200,7 +200,8 @@ def test_a_repair_says_that_it_loses_refined_references(out, caplog):
     refine(out, max_paths=2**15)
     for chunk in out.glob("reference/[0-9]*"):
         chunk.unlink()
-    sweep.run(STUDY, out, progress=False)
+    with caplog.at_level(logging.WARNING, "sweep"):
+        sweep.run(STUDY, out, progress=False)
     assert "`sweep refine` again" in caplog.text
 
 
