@@ -20,7 +20,7 @@ def plan(
             "--seconds",
             min=1,
             max=86400,
-            help="How long to time markets for, at most (11; 45 for a long run).",
+            help="How long to time markets for, at most (11; 44 for a long run).",
         ),
     ] = None,
 ) -> None:

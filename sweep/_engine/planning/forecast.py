@@ -30,7 +30,7 @@ from sweep._study.study_file.sources import Source
 SECONDS = 11.0
 """By default the probe is ended this long after the forecast began."""
 
-LONG_RUN, LONG_SECONDS = 3600.0, 45.0
+LONG_RUN, LONGER = 3600.0, 4
 """A run of over an hour is probed for longer: a few hard markets take most of it, and they must be met."""
 
 EVALUATION_SECONDS = 5e-4  # of a search, beyond its pricing
@@ -62,8 +62,8 @@ def forecast(source: Source, patience: float | None = None) -> Forecast:
     markets *= study.n_scenarios / math.prod(blocks.lengths(0)[1].values())
 
     def deadline(found: Findings) -> float:
-        is_long = found.seconds and markets @ _corrected(planned, found, 0) > LONG_RUN
-        return start + (patience or (LONG_SECONDS if is_long else SECONDS))
+        is_long = markets @ _corrected(planned, found, 0) > LONG_RUN
+        return start + (patience or (LONGER * SECONDS if is_long else SECONDS))
 
     *_, found = Findings(), *_probed((study.resolved, study.attachments, pricers), deadline)
     seconds, fewer = (markets * (_corrected(planned, found, budget) + planned.overhead) for budget in (0, 1))
