@@ -6,13 +6,14 @@ Numba has no public interface for this, so all that rests on its private one is 
 
 import contextlib
 import hashlib
+import os
 import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
@@ -73,7 +74,15 @@ class _OptionalCache(FunctionCache):
 
     def __init__(self, function: Any, folder: Path, report: Callable[[object], None]) -> None:
         super().__init__(function)
-        self.lock, self._report = FileLock(folder / f"{function.__name__}.lock"), report
+        self._lock_path, self._report = folder / f"{function.__name__}.lock", report
+        self._locks: dict[int, BaseFileLock] = {}
+
+    @property
+    def lock(self) -> BaseFileLock:
+        """This process's own, since one that is inherited across a fork cannot be used."""
+        if os.getpid() not in self._locks:
+            self._locks[os.getpid()] = FileLock(self._lock_path)
+        return self._locks[os.getpid()]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = self._read(sig, target_context)

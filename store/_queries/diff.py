@@ -162,7 +162,7 @@ class _Pair:
 def _record(region: Region, row: Changes) -> tuple[Any, ...]:
     at = None
     if row.number >= 0:
-        at = {name: values.tolist()[0] for name, values in region.locate(np.array([row.number])).items()}
+        at = {name: values.tolist()[0] for name, values in region.addresses(np.array([row.number])).items()}
     return row.cells, row.moved, row.largest, at, row.changes.total(), dict(row.changes)
 
 

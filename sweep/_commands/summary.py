@@ -88,6 +88,8 @@ def summary(
     }
     ask, view = routes[query]
     dataset = open_store(path)
+    if by and "asset_name" in dataset.coords and form not in (Format.csv, Format.json):
+        given["by"] = ["asset_name" if name == "asset" else name for name in names(*by)]
     each = [{"quantity": name} for name in names(quantity)] if "quantity" in given else [{}]
     lead = search_findings(dataset, where) if query == Query.ranking and not by else []
     show([ask(dataset, where=where, **given | own) for own in each], form, view, lead, dataset.attrs)

@@ -38,7 +38,8 @@ def searched(dataset: xr.Dataset, where: Where = None) -> pd.DataFrame:
             at = int(np.nan_to_num(np.abs(own)).argmax())
             if name in rows and abs(own[at]) > np.nan_to_num(abs(rows[name]["error"])):
                 place = {
-                    dim: x.tolist()[0] for dim, x in region.locate(numbers[[at]], list(region.dims)).items()
+                    dim: x.tolist()[0]
+                    for dim, x in region.addresses(numbers[[at]], list(region.dims)).items()
                 }
                 rows[name] |= {"error": own[at], "reference": cells.reference[at], "at": place}
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("pricer")

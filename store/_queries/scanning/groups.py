@@ -45,7 +45,7 @@ def bins_of(region: Region, name: str, longest: float = math.inf) -> Bins:
     if derived and derived.labels and longest == math.inf:  # classes without cells will not show
         labels = np.array([*derived.labels, "undefined"], dtype=object)
         return Bins(name, labels, edges=np.arange(0.5, len(derived.labels) - 1, dtype=np.float64))
-    variable = region.named(derived.inputs[0] if derived else name)
+    variable = region.dataset[derived.inputs[0] if derived else name]
     numeric = variable.dtype.kind in "iuf"
     if not numeric or (name in region.dims and len(region.index[name]) <= longest):
         values = variable.values

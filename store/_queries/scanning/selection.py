@@ -132,9 +132,11 @@ class Region:
             found[name] = values[at] if at else values.repeat(len(numbers))
         return found
 
-    def addresses(self, numbers: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
+    def addresses(
+        self, numbers: NDArray[np.int64], names: list[str] | None = None
+    ) -> dict[str, NDArray[Any]]:
         """As `locate`, but an asset is its position, and its name follows as `ASSET_NAME`."""
-        found = self.locate(numbers)
+        found = self.locate(numbers, names)
         if "asset" in found and "asset" in self.dims and ASSET_NAME in self.dataset.coords:
             found[ASSET_NAME] = found["asset"]
             found["asset"] = self.dataset["asset"].values[self.places(numbers)["asset"]]

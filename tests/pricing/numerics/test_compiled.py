@@ -48,6 +48,12 @@ def test_one_of_several_processes_compiles_and_a_changed_helper_is_noticed(start
     assert start(tmp_path / "cache").communicate()[0] == "6.0 1\n"
 
 
+def test_a_forked_process_compiles_into_the_cache(start, tmp_path):
+    in_a_child = "import caller, os; os.fork() and os._exit(os.wait()[1])"
+    assert start(tmp_path / "cache", in_a_child).communicate()[0] == "2.0 1\n"
+    assert start(tmp_path / "cache").communicate()[0] == "2.0 0\n"
+
+
 def test_with_nowhere_to_write_it_compiles_in_memory(start, tmp_path):
     before = set(tmp_path.rglob("*"))
     assert start(tmp_path / "helper.py" / "cache").communicate()[0] == "2.0 1\n"

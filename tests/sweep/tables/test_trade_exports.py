@@ -335,7 +335,8 @@ def test_assets_go_by_their_names(run, capsys, tmp_path):
     top = {"greeks": ["delta"], "reference": {"engine": "plain", "paths": 16384}}
     results = run(study({"Weight": 1}, *spread, top=top))
     assert results.asset_name.values.tolist() == [["CL", "1"], ["HO", "CL"]]
-    by_asset = store.summary(results, "asset", quantity="delta")["cells"].droplevel("pricer")
+    assert store.summary(results, "asset", quantity="delta").index.unique("asset").tolist() == [0, 1]
+    by_asset = store.summary(results, "asset_name", quantity="delta")["cells"].droplevel("pricer")
     assert by_asset.to_dict() == {"CL": 2, "HO": 1}
     only = store.summary(results, quantity="delta", where="asset=HO")
     assert only["worst_at"].item() == {"trade": "2", "asset": 0}
