@@ -73,10 +73,12 @@ def find_market_data(inquiry: Inquiry, formulas: Sequence[Formula]) -> None:
     _accept_shared(inquiry, candidates)
     for candidate in sorted(candidates, key=lambda each: _typical_rest(inquiry, each)):
         unknown = inquiry.quoted & (inquiry.cause == "unknown")
+        # A trade that has another cause may speak against this one, but not for it.
+        willing = (unknown | (inquiry.detail == candidate.detail))[candidate.trades]
         telling = np.zeros(len(unknown), bool)
         telling[candidate.trades] = np.abs(candidate.effect) > candidate.slack / NEAR[0]
         rows = is_near(candidate, inquiry.quotes, telling & (unknown | inquiry.settled), NEAR)
-        if rows is not None:
+        if rows is not None and (rows & willing).sum() >= max(rows.sum() / 2, 3):
             inquiry.accept(candidate, rows & unknown[candidate.trades], settled=False)
 
 

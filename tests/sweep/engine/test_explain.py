@@ -247,3 +247,13 @@ def test_a_method_that_errs_in_two_ways_gets_a_sentence_for_each():
         f"On 2 trades {words} 98% of its effect is the smile convention.",
         f"On 1 trade {words} 90% of its effect is the approximation.",
     ]
+
+
+def test_trades_with_another_cause_do_not_vouch_for_a_stray_quote(run):
+    """On a spread, higher volatilities give nearly the prices of a lower correlation."""
+    strikes = np.array([*np.linspace(0, 3, 9), -30])
+    wider = spreads([0.0], [-30])
+    wider["base"]["volatility"] = [0.3 * 1.25, 0.33 * 1.25]
+    quotes = np.round([*kirk(strikes[:9], 0.92), run(wider)["reference"].item()], 4)
+    frame = sweep.explain(run(spreads(quotes, strikes)), "vendor", 0.001, progress=False)
+    assert frame["cause"].tolist() == ["correlation"] * 9 + ["unknown"]
