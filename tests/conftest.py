@@ -2,6 +2,7 @@ import itertools
 import logging
 import uuid
 
+import dask
 import fsspec
 import pytest
 from distributed import Client, LocalCluster
@@ -27,6 +28,7 @@ settings.load_profile("seeded")
 def client():
     """A real scheduler and worker on loopback, inside the test process."""
     with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),  # as on our own clusters
         LocalCluster(
             n_workers=1,
             threads_per_worker=2,

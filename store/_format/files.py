@@ -3,8 +3,9 @@
 import contextlib
 import errno
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +19,9 @@ R = TypeVar("R")
 
 REQUESTS = 24
 """How many are in flight at once."""
+
+_POOL = "store-request"
+_own = threading.local()
 
 _AZURE = ("abfs", "abfss", "az", "wasb", "wasbs")  # whose URLs begin with container@account
 
@@ -45,11 +49,26 @@ def _has_credentials(url: str) -> bool:
 def concurrently(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """`function` of each item, for functions that mostly wait for storage."""
     items = list(items)
-    if len(items) < 2:
+    if len(items) < 2 or threading.current_thread().name.startswith(_POOL):
         return [function(item) for item in items]
-    with ThreadPoolExecutor(REQUESTS) as threads:
-        batches = (items[first : first + 1000] for first in range(0, len(items), 1000))
-        return [result for batch in batches for result in threads.map(function, batch)]
+    results = []
+    for first in range(0, len(items), 1000):
+        futures = [_pool().submit(function, item) for item in items[first : first + 1000]]
+        try:
+            results += [future.result() for future in futures]
+        finally:  # after an error too, nothing is still being written once this returns
+            wait([future for future in futures if not future.cancel()])
+    return results
+
+
+def _pool() -> ThreadPoolExecutor:
+    """The calling thread's own pool, which lasts.
+
+    Under Python 3.11, a thread that starts while Dask's profiler samples the stacks can hang the process.
+    """
+    if getattr(_own, "process", None) != os.getpid():
+        _own.process, _own.pool = os.getpid(), ThreadPoolExecutor(REQUESTS, _POOL)
+    return _own.pool
 
 
 class Files:
