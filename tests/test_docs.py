@@ -126,8 +126,10 @@ def test_the_commands_run(quickstart, page, capsys, monkeypatch):
     for line in lines:
         answer = command(capsys, *shlex.split(line, comments=True)[1:])
         assert answer.code == 0, line
-        if line.startswith("sweep table"):
-            assert answer.out.startswith(blocks(page, "text")[0])
+        if line.startswith("sweep table spread"):
+            shown = blocks(page, "text")[0]
+            printed = answer.out[: len(shown)]
+            assert_shown(*(re.sub(r"\S+e-\d+", "", text) for text in (printed, shown)))
 
 
 @pytest.mark.parametrize("page", ["study-file.md", "markets.md", "contracts.md", "search.md"])

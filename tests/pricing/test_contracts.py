@@ -108,8 +108,8 @@ class TestAgainstSimulation:
         correlation = np.clip(batch.covariance[0] / np.outer(sigma, sigma), -1, 1)
         terms = pricing.GBM(spot=np.abs(f), volatility=sigma, correlation=correlation)
         european = pricing.Option(np.sign(f), option.strike, 1.0)
-        # These read more than the terms: the assets' last fixings, their weights, or their random stream.
-        others = {"mc"} | ({"icub", "clb", "cintb"} if fixings == "asian" else set())
+        # These read more than the terms: the legs, their last fixings or weights, or the random stream.
+        others = {"mc", "leg_kirk"} | ({"icub", "clb", "cintb"} if fixings == "asian" else set())
         others |= {"caldana_lower", "caldana_ag"} | ({"ecf"} if fixings == "asian" else set())
         for method in (m for m in pricing.METHODS if m not in others):
             expected = batch.discount[0] * pricing.price(european, terms, method).price

@@ -88,8 +88,9 @@ def test_study_keys_keep_their_defaults_and_choices(release):
     for key, released in RECORDS[release]["parameters"].items():
         assert released["default"] is None or PARAMETERS[key].default == released["default"], key
         assert set(released["choices"]) <= set(PARAMETERS[key].choices), key
+    tables = vars(schema) | {"Goal": Goal, "Reference": schema.ReferenceTable}
     for table, keys in RECORDS[release]["tables"].items():
-        assert set(keys) <= set((Goal if table == "Goal" else getattr(schema, table)).model_fields)
+        assert set(keys) <= set(tables[table].model_fields)
 
 
 @pytest.mark.parametrize(
