@@ -49,7 +49,7 @@ def _has_credentials(url: str) -> bool:
 def concurrently(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """`function` of each item, for functions that mostly wait for storage."""
     items = list(items)
-    if len(items) < 2 or threading.current_thread().name.startswith(_POOL):
+    if min(len(items), REQUESTS) < 2 or threading.current_thread().name.startswith(_POOL):
         return [function(item) for item in items]
     results = []
     for first in range(0, len(items), 1000):

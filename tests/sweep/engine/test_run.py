@@ -150,8 +150,8 @@ def test_a_reference_handed_out_in_parts_is_the_same_to_the_bit(run, monkeypatch
     study = generated({"n_assets": 6}, reference={"paths": 300_000})
     whole = run(study)
     calls = []
-    compute = references.Part.compute
-    monkeypatch.setattr(references.Part, "compute", lambda part: calls.append(part) or compute(part))
+    compute = references.RoundPart.compute
+    monkeypatch.setattr(references.RoundPart, "compute", lambda part: calls.append(part) or compute(part))
     monkeypatch.setattr(tasks, "OVERRUN", 0.0)
     monkeypatch.setattr(tasks, "LEAST_PATIENCE", 0.0)
     monkeypatch.setattr(references, "SHORT_ROUND", 0.0)
